@@ -1,0 +1,60 @@
+"""Causal curves with uniform confidence bands for multiway clustered data.
+
+The public interface is the names below, `mwcausal.replication` and `mwcausal.r`. All other modules are private.
+"""
+
+from ._errors import (
+    BasisWarning,
+    DataError,
+    DataWarning,
+    ExtrapolationWarning,
+    FewClustersWarning,
+    FormulaError,
+    InferenceWarning,
+    LearnerError,
+    MWCausalWarning,
+    OverlapWarning,
+    WeakInstrumentWarning,
+)
+from ._sieve import sieve
+from ._version import __version__
+from .data.sample import Sample
+from .model import CausalFunction
+from .nuisance.crossfit import Nuisances
+from .results.comparison import Comparison, compare
+from .results.diagnostics import Diagnostics
+from .results.results import Results, load
+from .results.values import Average, Sensitivity, ShapeTest
+from .sieves.specs import BSpline, Polynomial
+from .signals.protocol import Scores, Signal
+
+__all__ = [
+    "Average",
+    "BSpline",
+    "BasisWarning",
+    "CausalFunction",
+    "Comparison",
+    "DataError",
+    "DataWarning",
+    "Diagnostics",
+    "ExtrapolationWarning",
+    "FewClustersWarning",
+    "FormulaError",
+    "InferenceWarning",
+    "LearnerError",
+    "MWCausalWarning",
+    "Nuisances",
+    "OverlapWarning",
+    "Polynomial",
+    "Results",
+    "Sample",
+    "Scores",
+    "Sensitivity",
+    "ShapeTest",
+    "Signal",
+    "WeakInstrumentWarning",
+    "__version__",
+    "compare",
+    "load",
+    "sieve",
+]

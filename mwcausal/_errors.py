@@ -1,0 +1,106 @@
+"""The package's errors and warnings."""
+
+import difflib
+import inspect
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+class DataError(ValueError):
+    """The data, or an argument, cannot be used as given."""
+
+
+class FormulaError(ValueError):
+    """The formula cannot be read or evaluated."""
+
+
+class LearnerError(RuntimeError):
+    """A nuisance learner failed. The message names the nuisance and the block."""
+
+
+class MWCausalWarning(UserWarning):
+    """Base of every warning the package gives."""
+
+
+class DataWarning(MWCausalWarning):
+    """The data look other than intended, or a setting was changed to suit them."""
+
+
+class OverlapWarning(MWCausalWarning):
+    """The controls nearly determine the treatment for part of the sample."""
+
+
+class FewClustersWarning(MWCausalWarning):
+    """Too few clusters carry the curve, or a part of it."""
+
+
+class BasisWarning(MWCausalWarning):
+    """The basis does not suit the data."""
+
+
+class ExtrapolationWarning(MWCausalWarning):
+    """The curve was asked for where there are no data."""
+
+
+class WeakInstrumentWarning(MWCausalWarning):
+    """The instrument barely moves the treatment along part of the curve."""
+
+
+class InferenceWarning(MWCausalWarning):
+    """The chosen settings are known to give bands that are too narrow."""
+
+
+WARNINGS = {category.__name__: category for category in (MWCausalWarning, *MWCausalWarning.__subclasses__())}
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A line for the summary. With a category it is also raised as that warning."""
+
+    text: str
+    category: str | None = None
+
+
+def caution(category: type[MWCausalWarning], text: str) -> Notice:
+    return Notice(text, category.__name__)
+
+
+def emit(notices: Iterable[Notice]) -> None:
+    """Raise the notices that are warnings, attributed to the caller's own line."""
+    package, level, frame = os.path.dirname(__file__), 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(package + os.sep):
+        level, frame = level + 1, frame.f_back
+    for notice in notices:
+        if notice.category:
+            warnings.warn(notice.text, WARNINGS[notice.category], stacklevel=level)
+
+
+def nearest(name: object, candidates: Iterable[object]) -> str:
+    """A hint that names the closest candidate, or else the first few."""
+    names = [str(candidate) for candidate in candidates]
+    by_lower_case = {candidate.lower(): candidate for candidate in names}
+    close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    if close:
+        return f"Did you mean {by_lower_case[close[0]]!r}?"
+    return f"Choose from {', '.join(map(repr, names[:12]))}{', ...' if len(names) > 12 else ''}."
+
+
+def check_choice(argument: str, value: object, choices: Iterable[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f"{argument}={value!r} is not known. Choose from {', '.join(map(repr, choices))}.")
+
+
+def check_count(argument: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise DataError(f"{argument} must be a whole number from {least:,} to {most:,}; got {value!r}.")
+    return int(value)
+
+
+def check_alpha(alpha: Any) -> None:
+    if not isinstance(alpha, int | float | np.floating) or not 0 < alpha <= 0.5:
+        raise DataError(f"alpha must be above 0 and at most 0.5, such as 0.05 for a 95% band; got {alpha!r}.")

@@ -1,0 +1,59 @@
+"""The second stage alone, for a signal that the user built."""
+
+from typing import Any
+
+import pandas as pd
+
+from ._errors import emit
+from ._parallel import single_threaded_blas
+from .data.assemble import check_axis_names
+from .data.clusters import read_clusters
+from .data.columns import is_date, read_column, read_numbers
+from .data.domain import read_domain
+from .data.request import Request, gather, table_for
+from .data.sample import Labels
+from .model import resolve_seed
+from .results.results import Results
+from .results.second_stage import check_settings, fit_curve, resolve_basis
+from .results.study import Study
+from .signals.protocol import Scores
+
+
+def sieve(
+    signal: Any,
+    x: Any = None,
+    cluster: Any = None,
+    basis: Any = "auto",
+    weights: Any = None,
+    inference: str = "robust",
+    seed: int | None = None,
+    *,
+    n_boot: int | None = None,
+    missing: str = "drop",
+) -> Results:
+    """Fit the mean of `signal` as a function of `x`, with a multiway uniform band.
+
+    The band treats the signal as data, which is right when it is Neyman-orthogonal and cross-fitted. For a dose use
+    `CausalFunction`, whose variance has terms that the signal alone does not carry. The other arguments are as in
+    `CausalFunction` and its `fit`.
+    """
+    n_boot, seed, table = check_settings(inference, n_boot), resolve_seed(seed), table_for(signal, x)
+    name = signal.name if isinstance(signal, pd.Series) and isinstance(signal.name, str) else "signal"
+    moderators = table.named_columns(x, "x")
+    check_axis_names(list(moderators))
+    key = f"{name} (the signal)" if name in moderators else name
+    columns = {key: table.aligned(signal, "signal"), **moderators}
+    gathered = gather(table, columns, set(), Request(cluster, weights, missing=missing))
+    kept, n_rows = gathered.variables, len(gathered.rows)
+    dates = {label for label in moderators if is_date(kept[label])}
+    domain, points = read_domain({label: read_column(kept[label], label) for label in moderators}, dates, n_rows)
+    clusters, notices = read_clusters(gathered.clusters, n_rows)
+    scores = Scores(read_numbers(kept[key], name, "signal")[:, None].copy())
+    weights_name = str(gathered.extras["weights"].name) if "weights" in gathered.extras else None
+    labels = Labels(name, weights=weights_name, n_missing=gathered.n_missing, n_zero_weight=gathered.n_zero_weight)
+    data = labels, domain, points, clusters, gathered.weights, gathered.rows, scores
+    study = Study("sieve", "Series regression of a supplied signal", *data, seed, (*gathered.notices, *notices))
+    with single_threaded_blas():
+        results = Results(study, fit_curve(study, resolve_basis(basis, domain, points), inference, n_boot))
+    emit(results._notices)
+    return results

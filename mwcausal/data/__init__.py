@@ -1,0 +1,1 @@
+"""Private: a formula and a frame, or arrays, become one validated, frozen Sample."""

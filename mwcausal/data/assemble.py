@@ -1,0 +1,213 @@
+"""Evaluate each role on the gathered rows and freeze the result as a Sample."""
+
+import functools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._arrays import Floats, Matrix, dense, read_only
+from .._errors import DataError, DataWarning, FormulaError, Notice, caution
+from .clusters import Clusters, is_constant_within, read_clusters
+from .columns import Categories, check_finite, is_date, read_column, read_numbers
+from .controls import Block, Controls, absorbed_dimensions, combine, encode, interact
+from .domain import FEW_VALUES, read_domain
+from .formula import Factor, Roles, Term, evaluate, term_label
+from .request import Request, gather
+from .sample import Labels, Sample
+from .table import Table
+from .treatment import code_arms, count_values, evident_zero
+
+RESULT_COLUMNS = ("estimate", "std_err", "ci_lower", "ci_upper", "band_lower", "band_upper")
+
+
+class Assembler:
+    """Turns gathered columns into a Sample in two steps, because the treatment decides the other roles."""
+
+    def __init__(
+        self, roles: Roles, table: Table, columns: dict[str, pd.Series], request: Request, *, first_is_moderator: bool
+    ) -> None:
+        gathered = gather(table, columns, roles.control_variables(first_is_moderator=first_is_moderator), request)
+        self.roles, self.gathered, self.request = roles, gathered, request
+        self.n_rows = len(gathered.rows)
+        self._treatment = self._read(roles.treatment, "treatment")
+
+    def treatment_kind(self) -> str:
+        """One of "binary", "arms", "few values" and "continuous"."""
+        if isinstance(self._treatment, Categories):
+            return "binary" if len(self._treatment.levels) <= 2 else "arms"
+        count = count_values(self._treatment, FEW_VALUES)
+        return "binary" if count <= 2 else "few values" if count <= FEW_VALUES else "continuous"
+
+    def sample(self, moderators: tuple[Factor, ...], *, has_arms: bool, over_dose: bool, wide: Matrix = None) -> Sample:
+        """`wide` is a sparse matrix of further controls, with a row for each row of the data as given."""
+        roles, gathered = self.roles, self.gathered
+        clusters, notices = read_clusters(gathered.clusters, self.n_rows)
+        outcome = self._outcome(notices)
+        treatment, arms = self._code_treatment(has_arms, notices)
+        variables = {factor.label: self._read(factor, "moderator") for factor in moderators}
+        dates = {factor.label for factor in moderators if is_date(self._series(factor, "moderator"))}
+        check_axis_names([roles.treatment.label] if over_dose else list(variables))
+        domain, x = read_domain({roles.treatment.label: treatment} if over_dose else variables, dates, self.n_rows)
+        own = {(factor.label,) for factor in moderators}
+        terms = [term for term in roles.controls if tuple(factor.label for factor in term) not in own]
+        blocks = [encode(values, label) for label, values in variables.items()]
+        blocks += self._control_blocks(terms, wide, list(variables.values()))
+        controls = combine(blocks, self.n_rows)
+        _refuse_copies(controls, {roles.outcome.label: outcome, roles.treatment.label: treatment})
+        absorbed = absorbed_dimensions(controls, clusters)
+        _refuse_absorbed_treatment(absorbed, clusters, treatment, roles.treatment.label)
+        extras = gathered.extras
+        names: dict[str, Any] = {role: str(values.name) for role, values in extras.items()}
+        control_labels = [*variables, *map(term_label, terms)]
+        control_labels += [] if wide is None else [f"{wide.shape[1]:,} sparse columns"]
+        counts = {"n_missing": gathered.n_missing, "n_zero_weight": gathered.n_zero_weight}
+        return Sample(
+            outcome=read_only(outcome.copy()),
+            treatment=read_only(treatment.copy()),
+            weights=read_only(gathered.weights),
+            instrument=_instrument(extras["instrument"]) if "instrument" in extras else None,
+            baseline=read_numbers(extras["baseline"], names["baseline"], "baseline").copy()
+            if "baseline" in extras
+            else None,
+            _x=x,
+            _domain=domain,
+            _controls=controls,
+            _clusters=clusters,
+            _labels=Labels(roles.outcome.label, roles.treatment.label, arms, tuple(control_labels), **names, **counts),
+            _rows=gathered.rows,
+            _n_given=self.n_rows + gathered.n_missing + gathered.n_zero_weight,
+            _absorbed=absorbed,
+            _moderator_columns=tuple(np.flatnonzero((controls.terms < len(variables)) & ~controls.is_dummy).tolist()),
+            _known=gathered.known,
+            _notices=(*gathered.notices, *notices),
+        )
+
+    def _series(self, factor: Factor, role: str) -> pd.Series:
+        columns = evaluate(factor, self.gathered.variables, self.roles.namespace)
+        if len(columns) != 1:
+            raise FormulaError(
+                f"The {role} {factor.label!r} has {len(columns)} columns but must have one. Name the variable "
+                "itself, and set the shape of the curve with basis=."
+            )
+        return columns[0]
+
+    def _read(self, factor: Factor, role: str) -> Floats | Categories:
+        column = read_column(self._series(factor, role), factor.label, categorical=factor.categorical)
+        if not isinstance(column, Categories):
+            return check_finite(column, factor.label)
+        if (column.codes < 0).any():
+            raise DataError(f"The {role} {factor.label!r} is undefined in some rows. Make it cover every row.")
+        return column
+
+    def _outcome(self, notices: list[Notice]) -> Floats:
+        factor = self.roles.outcome
+        column = self._read(factor, "outcome")
+        if isinstance(column, Categories):
+            is_labelled_pair = len(column.levels) == 2 and isinstance(column.levels[0], str)
+            if is_labelled_pair and (zero := evident_zero(column.levels)) is not None:
+                notices.append(Notice(f"The outcome is 1 where {factor.label} is {column.levels[1 - zero]!r}."))
+                return (column.codes != zero).astype(float)
+            column = read_numbers(self._series(factor, "outcome"), factor.label, "outcome")
+        if column.min() == column.max():
+            raise DataError(f"The outcome {factor.label!r} is {column[0]:g} in every row used. Check the column.")
+        return column
+
+    def _code_treatment(self, has_arms: bool, notices: list[Notice]) -> tuple[Floats, tuple[Any, ...]]:
+        factor, request = self.roles.treatment, self.request
+        reference = factor.reference if request.reference is None else request.reference
+        if has_arms:
+            codes, arms, more = code_arms(self._treatment, factor.label, "treatment", request.treated, reference)
+            notices += more
+            return codes, arms
+        if request.treated is not None or reference is not None:
+            raise DataError(
+                f"treated= and reference= choose among a treatment's levels, but {factor.label!r} is a dose. To "
+                "compare doses, pass reference= to band() or plot()."
+            )
+        dose = read_numbers(self._series(factor, "dose"), factor.label, "dose")
+        if dose.min() == dose.max():
+            raise DataError(f"The dose {factor.label!r} is {dose[0]:g} in every row used. Check the column.")
+        return dose, ()
+
+    def _control_blocks(self, terms: list[Term], wide: Matrix, moderators: list[Any]) -> list[Block]:
+        blocks = []
+        for term in terms:
+            parts = [self._factor_block(factor) for factor in term]
+            block = functools.reduce(functools.partial(interact, label=term_label(term)), parts)
+            if not any(_same_column(block.values, values) for values in moderators):
+                blocks.append(block)
+        if wide is not None:
+            matrix = sparse.csr_array(wide, dtype=float)[self.gathered.rows]
+            check_finite(matrix.data, "controls")
+            blocks.append(Block(matrix, [f"w{k + 1}" for k in range(matrix.shape[1])]))
+        return blocks
+
+    def _factor_block(self, factor: Factor) -> Block:
+        columns = evaluate(factor, self.gathered.variables, self.roles.namespace)
+        keep = self.request.missing == "keep"
+        if len(columns) > 1:
+            values = check_finite(np.column_stack(columns).astype(float), factor.label, allow_missing=keep)
+            return Block(values, [f"{factor.label}[{k + 1}]" for k in range(len(columns))])
+        column = read_column(columns[0], factor.label, categorical=factor.categorical)
+        if not isinstance(column, Categories):
+            check_finite(column, factor.label, allow_missing=keep)
+        elif (column.codes < 0).any():
+            codes = np.where(column.codes < 0, len(column.levels), column.codes)
+            column = replace(column, codes=codes, levels=(*column.levels, "missing"))
+        return encode(column, factor.label)
+
+
+def check_axis_names(names: list[str]) -> None:
+    if clash := set(names) & set(RESULT_COLUMNS):
+        raise DataError(f"{clash.pop()!r} is also the name of a column in the results. Rename it in the data.")
+
+
+def _same_column(matrix: Matrix, values: Any) -> bool:
+    if sparse.issparse(matrix) or matrix.shape[1] != 1 or isinstance(values, Categories):
+        return False
+    return np.array_equal(matrix[:50, 0], values[:50]) and np.array_equal(matrix[:, 0], values)
+
+
+def _instrument(values: pd.Series) -> Floats:
+    name = str(values.name)
+    column = read_column(values, name)
+    if (len(column.levels) if isinstance(column, Categories) else count_values(column, 2)) > 2:
+        raise DataError(f"The instrument {name!r} must have two values. Split it at a threshold.")
+    return code_arms(column, name, "instrument")[0]
+
+
+def _refuse_copies(controls: Controls, variables: dict[str, Floats]) -> None:
+    head = dense(controls.matrix[:50])
+    for label, values in variables.items():
+        for k in np.flatnonzero((head == values[:50, None]).all(axis=0))[:100]:
+            if np.array_equal(dense(controls.matrix[:, [k]])[:, 0], values):
+                raise DataError(
+                    f"The control {controls.names[k]!r} equals {label!r} in every row, so nothing can be compared at "
+                    "equal controls. Remove it from the controls and moderators."
+                )
+
+
+def _refuse_absorbed_treatment(absorbed: tuple[int, ...], clusters: Clusters, treatment: Floats, label: str) -> None:
+    for dimension in absorbed:
+        if is_constant_within(treatment, clusters.codes[dimension]):
+            name = clusters.names[dimension]
+            raise DataError(
+                f"{label!r} never varies within {name!r}, and the controls include a dummy for each {name!r}, so its "
+                f"effect cannot be told from theirs. Remove those dummies and keep {name!r} as a cluster."
+            )
+
+
+def fixed_effects_notice(sample: Sample) -> list[Notice]:
+    if not sample._absorbed:
+        return []
+    names = " and ".join(repr(sample._clusters.names[dimension]) for dimension in sample._absorbed)
+    text = (
+        f"The controls include fixed effects for the cluster dimension {names}. A learner cannot predict the effect "
+        f"of a cluster it has not seen, so the folds do not separate the clusters of {names}; the band is still "
+        "clustered on them. This needs many rows in each cluster and can leave the band too narrow. With few, "
+        "replace the dummies with cluster means of the treatment and the controls."
+    )
+    return [caution(DataWarning, text)]

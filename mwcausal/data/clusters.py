@@ -1,0 +1,96 @@
+"""Cluster labels become integer codes."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Ints
+from .._errors import DataError, DataWarning, FewClustersWarning, Notice, caution
+
+FEWEST_CLUSTERS = 3
+FEW_CLUSTERS = 10
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The cluster dimensions in use. With none declared, `codes` has one dimension in which each row is a cluster."""
+
+    names: tuple[str, ...]
+    codes: tuple[Ints, ...]
+    labels: tuple[np.ndarray, ...]
+    cells: Ints  # the intersections of all dimensions
+    declared: dict[str, int]  # every dimension given, nested ones too, with its number of clusters
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.labels) or (len(self.cells),)
+
+
+def is_constant_within(values: np.ndarray, codes: Ints) -> bool:
+    for rows in (slice(2_000), slice(None)):  # most columns fail on their first rows
+        one_value = np.empty(codes[rows].max() + 1, values.dtype)
+        one_value[codes[rows]] = values[rows]
+        if not np.array_equal(one_value[codes[rows]], values[rows]):
+            return False
+    return True
+
+
+def read_clusters(columns: dict[str, pd.Series], n_rows: int) -> tuple[Clusters, list[Notice]]:
+    if not columns:
+        rows = np.arange(n_rows, dtype=np.int32)
+        return Clusters((), (rows,), (), rows, {}), []
+    notices: list[Notice] = []
+    codes, labels = {}, {}
+    for name, values in columns.items():
+        # Codes follow first appearance, so no relabelling can change the folds.
+        found, levels = pd.factorize(values)
+        codes[name], labels[name] = found.astype(np.int32), np.asarray(levels)
+        if labels[name].dtype.kind not in "iuf":
+            labels[name] = np.array([str(level) for level in levels])
+            notices += _lookalikes(name, labels[name])
+    declared = {name: len(levels) for name, levels in labels.items()}
+    for name in reversed(columns):
+        coarser = [other for other in codes if other != name and is_constant_within(codes[other], codes[name])]
+        if coarser:
+            del codes[name], labels[name]
+            notices.append(Notice(f"{name!r} is nested in {coarser[0]!r}, so clustering by {coarser[0]!r} covers it."))
+    for name in codes:
+        notices += _few_clusters(name, declared[name])
+    cells, *others = codes.values()
+    for other in others:
+        cells = _renumber(cells.astype(np.int64) * (int(other.max()) + 1) + other)
+    return Clusters(tuple(codes), tuple(codes.values()), tuple(labels.values()), cells, declared), notices
+
+
+def _renumber(keys: Ints) -> Ints:
+    if keys.max() > 8 * len(keys):
+        return pd.factorize(keys)[0].astype(np.int32)
+    present = np.zeros(keys.max() + 1, bool)  # quicker than hashing when the cells are dense
+    present[keys] = True
+    return np.cumsum(present, dtype=np.int32)[keys] - 1
+
+
+def _lookalikes(name: str, labels: np.ndarray) -> list[Notice]:
+    spellings = defaultdict(list)
+    for label in labels.tolist():
+        spellings["".join(label.split()).casefold()].append(label)
+    clashes = [" / ".join(map(repr, group)) for group in spellings.values() if len(group) > 1]
+    if not clashes:
+        return []
+    text = (
+        f"{len(clashes)} cluster label(s) of {name!r} differ only in case or spaces and count as separate clusters: "
+        f"{'; '.join(clashes[:5])}. If they are the same, clean them, for example with .str.strip().str.lower()."
+    )
+    return [caution(DataWarning, text)]
+
+
+def _few_clusters(name: str, count: int) -> list[Notice]:
+    remedy = f"Add {name!r} to the controls as a category instead, and cluster on a finer level."
+    if count < FEWEST_CLUSTERS:
+        raise DataError(f"{name!r} has only {count} cluster(s), too few to estimate a variance from. {remedy}")
+    if count < FEW_CLUSTERS:
+        text = f"{name!r} has only {count} clusters, so the band is wide and its coverage is uncertain. {remedy}"
+        return [caution(FewClustersWarning, text)]
+    return []

@@ -1,0 +1,107 @@
+"""Build the matrix of controls: dense when narrow, sparse when dummies make it wide."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .. import _limits
+from .._arrays import Floats, Ints, Matrix, dense, side_by_side, thinned
+from .._errors import DataError
+from .clusters import Clusters
+from .columns import Categories
+
+MOST_DENSE_DUMMIES = 250
+MOST_DENSE_DUMMY_CELLS = 100_000_000
+
+
+@dataclass(frozen=True)
+class Block:
+    """The columns that one term contributes."""
+
+    values: Matrix
+    names: list[str]
+
+
+@dataclass(frozen=True)
+class Controls:
+    matrix: Matrix
+    names: tuple[str, ...]
+    terms: Ints  # which term each column comes from
+    is_dummy: np.ndarray
+
+
+def check_width(width: int, label: str) -> None:
+    if width > _limits.CONTROL_COLUMNS:
+        raise DataError(
+            f"{label} would make {width:,} control columns; the limit is {_limits.CONTROL_COLUMNS:,}. Merge rare "
+            "levels, or replace the dummies with group means of the other controls."
+        )
+
+
+def encode(column: Floats | Categories, label: str) -> Block:
+    """Every level gets a dummy, so that no learner's answer depends on which level comes first."""
+    if not isinstance(column, Categories):
+        return Block(column[:, None], [label])
+    n_rows, n_levels = len(column.codes), len(column.levels)
+    check_width(n_levels, repr(label))
+    if n_levels > max(50, 0.9 * n_rows):
+        raise DataError(
+            f"The control {label!r} has {n_levels:,} levels in {n_rows:,} rows, so it looks like an id or a number "
+            f"stored as text (one value is {column.levels[0]!r}). Remove it, or convert it with pandas.to_numeric."
+        )
+    present = column.codes >= 0
+    dummies = sparse.csr_array(
+        (np.ones(present.sum()), column.codes[present], np.append(0, np.cumsum(present))), shape=(n_rows, n_levels)
+    )
+    return Block(dummies, [f"{label}[{level}]" for level in column.levels])
+
+
+def interact(left: Block, right: Block, label: str) -> Block:
+    check_width(len(left.names) * len(right.names), repr(label))
+    i, j = np.divmod(np.arange(len(left.names) * len(right.names)), len(right.names))
+    names = [f"{left.names[a]}:{right.names[b]}" for a, b in zip(i, j, strict=True)]
+    if not (sparse.issparse(left.values) or sparse.issparse(right.values)):
+        return Block(left.values[:, i] * right.values[:, j], names)
+    first, second = sparse.coo_array(left.values), sparse.csr_array(right.values)
+    pairs = second[first.row].tocoo()  # each entry of `first` meets every entry in its row of `second`
+    columns = first.col[pairs.row].astype(np.int64) * len(right.names) + pairs.col
+    entries = (first.data[pairs.row] * pairs.data, (first.row[pairs.row], columns))
+    return Block(sparse.csr_array(entries, shape=(first.shape[0], len(names))), names)
+
+
+def combine(blocks: list[Block], n_rows: int) -> Controls:
+    widths = [len(block.names) for block in blocks]
+    check_width(sum(widths), "The controls")
+    n_dummies = sum(len(block.names) for block in blocks if sparse.issparse(block.values))
+    if n_dummies > MOST_DENSE_DUMMIES or n_dummies * n_rows > MOST_DENSE_DUMMY_CELLS:
+        matrix = side_by_side([block.values for block in blocks])
+        matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)  # for trees
+        is_dummy = np.bincount(matrix.indices, (matrix.data != 1) & (matrix.data != 0), matrix.shape[1]) == 0
+    else:
+        matrix = np.empty((n_rows, sum(widths)))
+        for start in range(0, n_rows, 8_192):  # by rows, so that the scattered writes stay in cache
+            rows = slice(start, start + 8_192)
+            if blocks:
+                np.concatenate([dense(block.values[rows]) for block in blocks], axis=1, out=matrix[rows])
+        some = matrix[thinned(n_rows)]
+        is_dummy = ((some == 0) | (some == 1)).all(axis=0)
+    names = tuple(name for block in blocks for name in block.names)
+    return Controls(matrix, names, np.repeat(np.arange(len(blocks)), widths), is_dummy)
+
+
+def absorbed_dimensions(controls: Controls, clusters: Clusters) -> tuple[int, ...]:
+    """The cluster dimensions that have fixed effects: for most rows, a dummy that no other cluster switches on."""
+    if not clusters.names or not controls.is_dummy.any():
+        return ()
+    dummies = sparse.csc_array(controls.matrix[:, np.flatnonzero(controls.is_dummy)])
+    dummies = dummies[:, np.flatnonzero(np.diff(dummies.indptr))]
+    if not dummies.shape[1]:
+        return ()
+    absorbed = []
+    for dimension, codes in enumerate(clusters.codes):
+        owners, starts = codes[dummies.indices], dummies.indptr[:-1]
+        private = np.minimum.reduceat(owners, starts) == np.maximum.reduceat(owners, starts)
+        if np.mean(dummies @ private.astype(float) > 0) > 0.5:
+            absorbed.append(dimension)
+    return tuple(absorbed)

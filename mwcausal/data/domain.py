@@ -1,0 +1,195 @@
+"""The variables a curve runs over, and the points at which it can be asked for.
+
+A set of points is a float matrix: one column for each continuous variable, then a last column that numbers the
+group, which is the combination of the categorical variables' levels (0 when there are none).
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from .. import _limits
+from .._arrays import Floats, thinned
+from .._errors import DataError, ExtrapolationWarning, Notice, caution
+from .columns import Categories, check_finite, days, plain_value
+from .table import Table, is_frame, to_series
+from .treatment import count_values, level_position
+
+FEW_VALUES = 10
+GRID_QUANTILES = (0.01, 0.99)
+CURVE_POINTS, GROUP_CURVE_POINTS, SURFACE_POINTS = 100, 50, 25
+
+
+@dataclass(frozen=True)
+class Domain:
+    continuous: tuple[str, ...]
+    is_date: tuple[bool, ...]
+    categorical: tuple[str, ...]
+    groups: tuple[tuple[Any, ...], ...]  # each group's levels
+    ranges: Floats  # group, continuous variable, (lowest, highest)
+    grid: Floats  # the default points
+    is_discrete: bool  # the grid lists every value that occurs
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.continuous + self.categorical
+
+    def group_label(self, group: int) -> str:
+        return ", ".join(f"{name}={level}" for name, level in zip(self.categorical, self.groups[group], strict=True))
+
+    def frame(self, points: Floats) -> pd.DataFrame:
+        columns: dict[str, Any] = {}
+        for k, name in enumerate(self.continuous):
+            columns[name] = pd.to_datetime(points[:, k], unit="D") if self.is_date[k] else points[:, k]
+        for k, name in enumerate(self.categorical):
+            columns[name] = pd.Series([levels[k] for levels in self.groups]).to_numpy()[points[:, -1].astype(int)]
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(points)))
+
+    def points(self, at: Any) -> Floats:
+        """`at` as points. Categorical variables that it leaves out take all their levels."""
+        if at is None:
+            return self.grid
+        given = self._columns(at, "at")
+        if missing := [name for name in self.continuous if name not in given]:
+            raise DataError(f"at= gives no values for {missing[0]!r}. Pass a frame or dict with columns {self.names}.")
+        n_points = len(next(iter(given.values())))
+        if not n_points:
+            raise DataError("at= is empty. Give at least one point, or leave it out for the default grid.")
+        matches = self._matching_groups(given, n_points)
+        groups, rows = np.nonzero(matches.T) if len(given) < len(self.names) else np.nonzero(matches)[::-1]
+        return np.column_stack([*(self._numbers(given[name], name)[rows] for name in self.continuous), groups]) * 1.0
+
+    def references(self, reference: Any, points: Floats) -> Floats:
+        """The point that each of `points` is compared with. Variables that `reference` leaves out stay as they are."""
+        given = self._columns(reference, "reference")
+        if len(next(iter(given.values()))) != 1:
+            raise DataError("reference= must be a single point, such as reference=0.")
+        frame = self.frame(points)
+        for name, values in given.items():
+            frame[name] = values.iloc[0]
+        return self.points(frame)
+
+    def extrapolation(self, points: Floats) -> list[Notice]:
+        ranges = self.ranges[points[:, -1].astype(int)]
+        slack = 1e-9 * (ranges[..., 1] - ranges[..., 0])
+        outside = (points[:, :-1] < ranges[..., 0] - slack) | (points[:, :-1] > ranges[..., 1] + slack)
+        if not outside.any():
+            return []
+        row, k = np.argwhere(outside)[0]
+        text = (
+            f"{self.continuous[k]} = {points[row, k]:g} is outside the data's range ({ranges[row, k, 0]:g} to "
+            f"{ranges[row, k, 1]:g}). The curve extrapolates there and the band does not allow for that; keep at= "
+            "within the range."
+        )
+        return [caution(ExtrapolationWarning, text)]
+
+    def _columns(self, given: Any, argument: str) -> dict[str, pd.Series]:
+        if not self.names:
+            raise DataError(f"This fit is a single average with no moderator, so {argument}= does not apply.")
+        if isinstance(given, dict):
+            try:
+                values = np.broadcast_arrays(*(np.atleast_1d(np.asarray(v, dtype=object)) for v in given.values()))
+            except ValueError:
+                raise DataError(f"The columns of {argument}= differ in length. Give one value a point.") from None
+            given = dict(zip(given, values, strict=True))
+        if is_frame(given):
+            table = Table(given)
+            columns = {name: table.column(name) for name in self.names if name in table}
+            if not columns:
+                raise DataError(f"{argument}= has none of the columns {self.names}.")
+            return columns
+        if np.ndim(given) == 0 or (argument == "reference" and len(self.names) > 1 and np.ndim(given) == 1):
+            given = [given]
+        if np.ndim(given) == 1 and len(self.continuous) < 2:
+            return {self.names[0]: to_series(given, argument)}
+        if np.ndim(given) == 2 and np.shape(given)[1] == len(self.names):
+            return {name: pd.Series(np.asarray(given, dtype=object)[:, k]) for k, name in enumerate(self.names)}
+        raise DataError(f"{argument}= must be a frame or dict with the columns {self.names}.")
+
+    def _numbers(self, values: pd.Series, name: str) -> Floats:
+        try:
+            as_dates = self.is_date[self.continuous.index(name)] and values.infer_objects().dtype.kind not in "iuf"
+            numbers = days(values) if as_dates else values.to_numpy(dtype=float)
+        except (TypeError, ValueError):
+            raise DataError(f"The points for {name!r} must be numbers; got {values.iloc[0]!r}.") from None
+        if not np.isfinite(numbers).all():
+            raise DataError(f"The points for {name!r} include a missing or infinite value. Remove it.")
+        return numbers
+
+    def _matching_groups(self, given: dict[str, pd.Series], n_points: int) -> np.ndarray:
+        matches = np.ones((n_points, len(self.groups)), bool)
+        for k, name in enumerate(self.categorical):
+            if name in given:
+                levels = tuple(dict.fromkeys(group[k] for group in self.groups))
+                codes, asked = pd.factorize(given[name], use_na_sentinel=False)
+                wanted = np.array([level_position(plain_value(level), levels, name) for level in asked])[codes]
+                matches &= wanted[:, None] == [levels.index(group[k]) for group in self.groups]
+        if not matches.any(axis=1).all():
+            row = int(np.argmin(matches.any(axis=1)))
+            levels = tuple(given[name].iloc[row] for name in self.categorical if name in given)
+            raise DataError(f"No row of the data has the levels {levels} together. Remove that point.")
+        return matches
+
+
+def read_domain(variables: dict[str, Floats | Categories], dates: set[str], n_rows: int) -> tuple[Domain, Floats]:
+    """The domain, and every row's point in it."""
+    categorical = {name: values for name, values in variables.items() if isinstance(values, Categories)}
+    continuous = {name: check_finite(v, name) for name, v in variables.items() if not isinstance(v, Categories)}
+    if len(continuous) > 2:
+        raise DataError(
+            f"There are {len(continuous)} continuous moderators ({', '.join(continuous)}); at most two are supported. "
+            "Move the others to the controls."
+        )
+    for name, values in continuous.items():
+        if values.min() == values.max():
+            raise DataError(f"{name!r} is {values[0]:g} in every row used, so no curve can be drawn over it.")
+    group, groups = _groups(categorical, n_rows)
+    x = np.column_stack([*continuous.values(), group])
+    by_group = [x[group == k] for k in range(len(groups))] if categorical else [x]
+    ranges = np.array([[(column.min(), column.max()) for column in rows.T[:-1]] for rows in by_group])
+    is_discrete = all(count_values(values, FEW_VALUES) <= FEW_VALUES for values in continuous.values())
+    n_points = SURFACE_POINTS if len(continuous) == 2 else GROUP_CURVE_POINTS if categorical else CURVE_POINTS
+    grid = np.vstack([_default_grid(rows, n_points, is_discrete) for rows in by_group])
+    is_date = tuple(name in dates for name in continuous)
+    ranges = ranges.reshape(len(groups), len(continuous), 2)
+    return Domain(tuple(continuous), is_date, tuple(categorical), groups, ranges, grid, is_discrete), x
+
+
+def _groups(categorical: dict[str, Categories], n_rows: int) -> tuple[Floats, tuple[tuple[Any, ...], ...]]:
+    group, groups = np.zeros(n_rows, np.int64), [()]  # type: tuple[Any, list[tuple[Any, ...]]]
+    for name, column in categorical.items():
+        width = len(column.levels)
+        group, used = pd.factorize(group * width + column.codes, sort=True)
+        if len(used) > _limits.GROUPS:
+            raise DataError(
+                f"The moderator {name!r} makes {len(used):,} groups; the limit is {_limits.GROUPS}. Merge levels, or "
+                "convert it to a number."
+            )
+        groups = [(*groups[key // width], column.levels[key % width]) for key in used]
+    return group.astype(float), tuple(groups)
+
+
+def _default_grid(x: Floats, n_points: int, is_discrete: bool) -> Floats:
+    if x.shape[1] == 1:
+        return x[:1]
+    if is_discrete:
+        return np.unique(pd.DataFrame(x).drop_duplicates().to_numpy(), axis=0)
+    x = x[thinned(len(x), 200_000)]
+    axes, positions = [], []
+    for values in x.T[:-1]:
+        low, high = np.quantile(values, GRID_QUANTILES)
+        low, high = (low, high) if low < high else (values.min(), values.max())
+        few = count_values(values, FEW_VALUES) <= FEW_VALUES
+        axes.append(np.unique(values) if few else np.linspace(low, high, n_points))
+        positions.append(np.searchsorted((axes[-1][1:] + axes[-1][:-1]) / 2, values))
+    mesh = np.stack(np.meshgrid(*axes, [x[0, -1]], indexing="ij"), axis=-1)[..., 0, :]
+    if len(axes) == 1:
+        return mesh
+    # A rectangle's corners are often empty, so a surface keeps only the points with rows nearby.
+    counts = np.zeros(mesh.shape[:2])
+    np.add.at(counts, tuple(positions), 1)
+    nearby = ndimage.convolve(counts, np.ones((3, 3)), mode="constant")
+    return mesh[nearby >= min(5, nearby.max())]

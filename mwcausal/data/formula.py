@@ -1,0 +1,261 @@
+"""Split a formula into its roles, and evaluate its factors. formulaic does the parsing."""
+
+import ast
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula
+from formulaic.errors import FormulaicError
+from formulaic.transforms import TRANSFORMS
+from formulaic.utils.stateful_transforms import stateful_eval
+
+from .._errors import FormulaError, nearest
+from .columns import read_column, to_numpy_backed
+from .table import Table
+
+_SHAPE = "Write 'y ~ treat | x + controls', 'y ~ dose | controls' or 'y ~ treat | moderators | controls'."
+_QUOTED = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"")
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A column, or an expression of columns."""
+
+    label: str
+    variables: tuple[str, ...]
+    code: str | None = None  # None for a plain column
+    categorical: bool = False
+    reference: Any = None  # from C(x, Treatment(level))
+    levels: tuple[Any, ...] | None = None  # from C(x, levels=[...])
+
+
+Term = tuple[Factor, ...]
+
+
+@dataclass(frozen=True)
+class Roles:
+    outcome: Factor
+    treatment: Factor
+    moderators: tuple[Term, ...] | None  # None when the formula does not name them outright
+    controls: tuple[Term, ...]
+    namespace: Mapping[str, Any] = field(default_factory=dict)
+
+    def factors(self) -> list[Factor]:
+        terms = (*(self.moderators or ()), *self.controls)
+        return [self.outcome, self.treatment, *(factor for term in terms for factor in term)]
+
+    def moderator_factors(self) -> list[Factor]:
+        terms = self.controls[:1] if self.moderators is None else self.moderators
+        if self.moderators is None and terms and len(terms[0]) > 1:
+            raise FormulaError(
+                f"The first term after the bar is the moderator, but {term_label(terms[0])!r} is an interaction. Put "
+                "one variable first, or name the moderators between two bars."
+            )
+        return list(dict.fromkeys(factor for term in terms for factor in term))
+
+    def control_variables(self, *, first_is_moderator: bool) -> set[str]:
+        """The columns that serve only as controls."""
+        moderators = self.moderators if self.moderators is not None else self.controls[:first_is_moderator]
+        vital = [self.outcome, self.treatment, *(factor for term in moderators for factor in term)]
+        return {name for f in self.factors() for name in f.variables} - {name for f in vital for name in f.variables}
+
+
+def column_factor(name: str) -> Factor:
+    return Factor(name, (name,))
+
+
+def term_label(term: Term) -> str:
+    return ":".join(factor.label for factor in term)
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Split at the separators that are outside quotes and brackets."""
+    masked = _QUOTED.sub(lambda match: "_" * len(match[0]), text)
+    parts, start, depth = [], 0, 0
+    for position, character in enumerate(masked):
+        depth += (character in "([{") - (character in ")]}")
+        if character == separator and depth == 0:
+            parts.append(text[start:position])
+            start = position + 1
+    return [*parts, text[start:]]
+
+
+class Expression:
+    """Python code in which backticks quote column names."""
+
+    def __init__(self, code: str) -> None:
+        self._quoted = {f"_quoted_{k}_": name for k, name in enumerate(dict.fromkeys(re.findall("`([^`]*)`", code)))}
+        for alias, name in self._quoted.items():
+            code = code.replace(f"`{name}`", alias)
+        self.tree = ast.parse(code.strip(), mode="eval").body
+
+    def text(self, node: ast.expr) -> str:
+        code = ast.unparse(node)
+        for alias, name in self._quoted.items():
+            code = code.replace(alias, f"`{name}`")
+        return code
+
+    def name(self, node: ast.AST) -> str | None:
+        if isinstance(node, ast.Call) and _function(node) == "Q" and isinstance(node.args[0], ast.Constant):
+            return str(node.args[0].value)
+        return self._quoted.get(node.id, node.id) if isinstance(node, ast.Name) else None
+
+    def variables(self) -> list[str]:
+        functions = {id(node.func) for node in ast.walk(self.tree) if isinstance(node, ast.Call)}
+        names = (self.name(node) for node in ast.walk(self.tree) if id(node) not in functions)
+        return list(dict.fromkeys(name for name in names if name is not None))
+
+
+def _function(node: ast.expr) -> str | None:
+    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.args else None
+
+
+class _Parser:
+    def __init__(self, table: Table, namespace: Mapping[str, Any]) -> None:
+        self.table, self.namespace = table, namespace
+
+    def terms(self, text: str, remaining: list[str]) -> tuple[Term, ...]:
+        if not text.strip():
+            raise FormulaError(f"A part of the formula is empty; write 1 for a part with no terms. {_SHAPE}")
+        try:
+            parsed: Any = Formula(text, _ordering="none", _context={"__formulaic_variables_available__": remaining})
+            terms = [[f for f in term.factors if f.eval_method.value != "literal"] for term in parsed]
+            return tuple(tuple(self._factor(f.expr, f.eval_method.value) for f in term) for term in terms if term)
+        except (FormulaicError, SyntaxError) as error:
+            cause = str(error).splitlines()[0]
+            raise FormulaError(
+                f"Cannot read {text.strip()!r}: {cause} Put names with spaces or symbols in `backticks`."
+            ) from None
+
+    def single(self, text: str, role: str) -> Factor:
+        terms = self.terms(text, [])
+        if len(terms) != 1 or len(terms[0]) != 1:
+            raise FormulaError(f"The {role} must be one variable or expression; got {text.strip()!r}. {_SHAPE}")
+        return terms[0][0]
+
+    def _factor(self, code: str, method: str) -> Factor:
+        if method == "lookup":
+            if not self._is_column(code):
+                raise self._unknown(code)
+            return column_factor(code)
+        expression = Expression(code)
+        if isinstance(call := expression.tree, ast.Call) and _function(call) == "C":
+            inner = self.subexpression(expression, call.args[0])
+            options = {keyword.arg: keyword.value for keyword in call.keywords}
+            contrast = call.args[1] if len(call.args) > 1 else options.get("contrasts")
+            chosen = (
+                [*contrast.args, *(keyword.value for keyword in contrast.keywords)]
+                if isinstance(contrast, ast.Call)
+                else []
+            )
+            reference = self.constant(expression, chosen[0]) if chosen else None
+            levels = tuple(self.constant(expression, options["levels"])) if "levels" in options else None
+            return Factor(inner.label, inner.variables, inner.code, True, reference, levels)
+        return self.subexpression(expression, expression.tree)
+
+    def subexpression(self, expression: Expression, node: ast.expr) -> Factor:
+        if (name := expression.name(node)) is not None:
+            return self._factor(name, "lookup")
+        code = expression.text(node)
+        names = Expression(code).variables()
+        for name in names:
+            if not (self._is_column(name) or name in self.namespace or name in TRANSFORMS):
+                raise self._unknown(name)
+        return Factor(code.replace("`", ""), tuple(filter(self._is_column, names)), code)
+
+    def constant(self, expression: Expression, node: ast.expr) -> Any:
+        return _run(expression.text(node), dict(self.namespace))
+
+    def _is_column(self, name: str) -> bool:
+        outside = self.namespace.get(name)
+        return name in self.table or (
+            isinstance(outside, np.ndarray | pd.Series) and outside.shape == (self.table.n_rows,)
+        )
+
+    def _unknown(self, name: str) -> FormulaError:
+        return FormulaError(f"The data have no column {name!r}. {nearest(name, self.table.names)}")
+
+
+def parse(formula: str, table: Table, namespace: Mapping[str, Any], reserved: set[str]) -> Roles:
+    """`reserved` names the columns that other arguments use, which '.' must leave out."""
+    sides = _split(formula, "~") if isinstance(formula, str) else []
+    if len(sides) != 2:
+        raise FormulaError(f"The formula must be text with one '~'; got {formula!r}. {_SHAPE}")
+    parts = _split(sides[1], "|")
+    if len(parts) not in (2, 3):
+        cause = "no bar '|' between the treatment and the controls" if len(parts) == 1 else "more than two bars"
+        raise FormulaError(f"The formula has {cause}. {_SHAPE}")
+    parser = _Parser(table, namespace)
+    outcome, treatment = parser.single(sides[0], "outcome"), parser.single(parts[0], "treatment")
+    used = reserved | {*outcome.variables, *treatment.variables}
+    remaining = [name for name in table.names if name not in used]
+    moderators = parser.terms(parts[1], remaining) if len(parts) == 3 else None
+    roles = Roles(outcome, treatment, moderators, parser.terms(parts[-1], remaining), namespace)
+    _refuse_reuse(roles)
+    return roles
+
+
+def _refuse_reuse(roles: Roles) -> None:
+    # An outcome built from several columns, such as I(after - before), may have some of them as controls.
+    outcome, treatment, *others = roles.factors()
+    if set(outcome.variables) == set(treatment.variables):
+        raise FormulaError(f"{outcome.label!r} is both the outcome and the treatment. Use two different columns.")
+    for role, factor in (("outcome", outcome), ("treatment", treatment)):
+        for other in others:
+            is_threshold = role == "treatment" and factor.code is not None and re.search("[<>=]", factor.code)
+            if factor.variables and set(factor.variables) <= set(other.variables) and not is_threshold:
+                raise FormulaError(
+                    f"The {role} {factor.label!r} also appears after the bar, in {other.label!r}. Remove it there: "
+                    "controls and moderators must be settled before the treatment."
+                )
+
+
+def basis_call(factor: Factor, table: Table, namespace: Mapping[str, Any]) -> tuple[Factor, str, list, dict] | None:
+    """For bs(x, ...) or poly(x, ...): the factor x, the function's name and its other arguments."""
+    if factor.code is None or factor.categorical:
+        return None
+    expression, parser = Expression(factor.code), _Parser(table, namespace)
+    call = expression.tree
+    if not isinstance(call, ast.Call) or (function := _function(call)) not in ("bs", "poly"):
+        return None
+    arguments = [parser.constant(expression, node) for node in call.args[1:]]
+    keywords = {keyword.arg: parser.constant(expression, keyword.value) for keyword in call.keywords}
+    return parser.subexpression(expression, call.args[0]), str(function), arguments, keywords
+
+
+def _run(code: str, variables: dict[str, Any]) -> Any:
+    try:
+        with np.errstate(all="ignore"):  # infinities are reported afterwards, by term
+            return stateful_eval(code, {**TRANSFORMS, "log1p": np.log1p, "sqrt": np.sqrt, **variables}, None, {}, None)
+    except Exception as error:
+        raise FormulaError(f"Cannot evaluate {code!r}: {error}. Check the function and its columns.") from error
+
+
+def evaluate(factor: Factor, columns: Mapping[str, pd.Series], namespace: Mapping[str, Any]) -> list[pd.Series]:
+    """The factor's columns: one, or several for a transform such as bs()."""
+    if factor.code is None:
+        values = [columns[factor.variables[0]]]
+    else:
+        inputs = {name: to_numpy_backed(columns[name]) for name in factor.variables}
+        try:
+            result = _run(factor.code, {**namespace, **inputs, "Q": inputs.__getitem__})
+        except FormulaError:
+            for name, column in inputs.items():
+                read_column(column, name)  # numbers stored as text are the usual cause, and get their own message
+            raise
+        result = getattr(result, "__wrapped__", result)
+        if isinstance(result, Mapping):
+            result = {key: value for key, value in result.items() if not str(key).startswith("__")}
+        n_rows = len(next(iter(columns.values())))
+        if not isinstance(result, Mapping) and np.shape(result)[:1] != (n_rows,):
+            raise FormulaError(f"{factor.label!r} does not give one value for each row. Build it from the columns.")
+        values = [column.reset_index(drop=True) for _, column in pd.DataFrame(result).items()]
+    if factor.levels is not None:
+        if unlisted := set(values[0].dropna().unique()) - set(factor.levels):
+            raise FormulaError(f"levels= for {factor.label!r} leaves out {unlisted.pop()!r}. List every level.")
+        values = [pd.Series(pd.Categorical(values[0].to_numpy(), categories=factor.levels, ordered=True))]
+    return values

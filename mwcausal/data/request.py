@@ -1,0 +1,168 @@
+"""Gather the raw columns that a model uses, and find its complete rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._arrays import Floats, Ints
+from .._errors import DataError, DataWarning, Notice, caution, check_choice
+from .columns import is_missing, read_numbers
+from .formula import Roles, column_factor
+from .table import Table, to_series
+
+MISSING_RULES = ("drop", "raise", "keep")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments that name data beyond the formula, as the user gave them."""
+
+    cluster: Any = None
+    weights: Any = None
+    instrument: Any = None
+    baseline: Any = None
+    nuisance: Any = None
+    missing: str = "drop"
+    treated: Any = None
+    reference: Any = None
+
+    def column_names(self) -> set[str]:
+        given = [self.weights, self.instrument, self.baseline]
+        given += list(self.cluster) if isinstance(self.cluster, list | tuple) else [self.cluster]
+        given += list(self.nuisance.values()) if isinstance(self.nuisance, Mapping) else []
+        return {name for name in given if isinstance(name, str)}
+
+
+@dataclass
+class Gathered:
+    """Raw columns cut to the rows in use."""
+
+    variables: dict[str, pd.Series]
+    clusters: dict[str, pd.Series]
+    extras: dict[str, pd.Series]  # weights, instrument and baseline, each named as the user named it
+    known: dict[str, Any]
+    weights: Floats
+    rows: Ints
+    n_missing: int
+    n_zero_weight: int
+    notices: list[Notice] = field(default_factory=list)
+
+
+def table_for(first: Any, *others: Any) -> Table:
+    """A table with no columns, against which arrays are checked for length and order."""
+    n_rows = len(to_series(first, "The first argument"))
+    indexed = [v for v in (first, *others) if isinstance(v, pd.Series | pd.DataFrame) and len(v) == n_rows]
+    return Table.blank(n_rows, indexed[0].index if indexed else None)
+
+
+def roles_from_arrays(outcome: Any, treatment: Any, moderators: Any, controls: Any) -> tuple[Table, Roles, dict]:
+    """An empty table of the right length, the roles, and the columns that they name."""
+    table = table_for(outcome, treatment, moderators, controls)
+    columns: dict[str, pd.Series] = {}
+
+    def add(given: Any, argument: str) -> list[str]:
+        names = []
+        for name, values in table.named_columns(given, argument).items():
+            while name in columns and not columns[name].equals(values):
+                name += "_"
+            columns[name] = values
+            names.append(name)
+        return names
+
+    if treatment is None:
+        raise DataError("The treatment is None. Give one value for each row.")
+    firsts = [add(outcome, "y"), add(treatment, "treatment")]
+    if any(len(names) != 1 for names in firsts):
+        raise DataError("The outcome and the treatment must each be one column.")
+    named = tuple((column_factor(name),) for name in add(moderators, "x"))
+    others = () if sparse.issparse(controls) else tuple((column_factor(name),) for name in add(controls, "w"))
+    return table, Roles(column_factor(firsts[0][0]), column_factor(firsts[1][0]), named, others), columns
+
+
+def formula_columns(roles: Roles, table: Table) -> dict[str, pd.Series]:
+    names = dict.fromkeys(name for factor in roles.factors() for name in factor.variables)
+    return {name: table.aligned(name if name in table else roles.namespace[name], name) for name in names}
+
+
+def gather(table: Table, variables: dict[str, pd.Series], optional: set[str], request: Request) -> Gathered:
+    """Drop incomplete and zero-weight rows. `optional` variables may stay missing under missing="keep"."""
+    check_choice("missing", request.missing, MISSING_RULES)
+    clusters = table.named_columns(request.cluster, "cluster")
+    extras = {}
+    for role in ("weights", "instrument", "baseline"):
+        if (given := getattr(request, role)) is not None:
+            name = given if isinstance(given, str) else getattr(given, "name", None)
+            extras[role] = table.aligned(given, role).rename(name if isinstance(name, str) and name else role)
+    required = [item for item in variables.items() if request.missing != "keep" or item[0] not in optional]
+    required += [*clusters.items(), *((values.name, values) for values in extras.values())]
+    keep, notices = _complete_rows(required, table.n_rows, request.missing)
+    n_missing = table.n_rows - int(keep.sum())
+    weights = np.ones(table.n_rows - n_missing)
+    if "weights" in extras:
+        weights = read_numbers(extras["weights"][keep], str(extras["weights"].name), "weight")
+        if (weights < 0).any():
+            raise DataError(f"The weights {extras['weights'].name!r} include {weights.min():g}. None may be negative.")
+        keep[keep] = weights > 0
+        weights = weights[weights > 0]
+    rows = np.flatnonzero(keep)
+    if len(rows) < 4:
+        raise DataError(f"Only {len(rows)} of {table.n_rows:,} rows are complete and have weight, too few for a fit.")
+
+    def cut(columns: dict[str, pd.Series]) -> dict[str, pd.Series]:
+        if len(rows) == table.n_rows:
+            return columns
+        return {name: values.iloc[rows].reset_index(drop=True) for name, values in columns.items()}
+
+    known = _known_nuisances(request.nuisance, table, rows)
+    n_zero = table.n_rows - n_missing - len(rows)
+    return Gathered(
+        cut(variables), cut(clusters), cut(extras), known, weights / weights.mean(), rows, n_missing, n_zero, notices
+    )
+
+
+def _complete_rows(columns: list[tuple[Any, pd.Series]], n_rows: int, rule: str) -> tuple[np.ndarray, list[Notice]]:
+    keep, counts = np.ones(n_rows, bool), {}
+    for name, values in columns:
+        if (missing := is_missing(values)).any():
+            counts[name] = int(missing.sum())
+            keep &= ~missing
+    if not counts:
+        return keep, []
+    worst = sorted(counts, key=counts.__getitem__, reverse=True)
+    listing = ", ".join(f"{name} ({counts[name]:,})" for name in worst[:5]) + (", ..." if len(worst) > 5 else "")
+    if rule == "raise":
+        raise DataError(f"Values are missing in {listing}. Fill them in, or pass missing='drop'.")
+    if not keep.any():
+        raise DataError(f"Every row has a missing value: {listing}. Leave out the emptiest column.")
+    text = f"{n_rows - keep.sum():,} of {n_rows:,} rows were dropped for missing values in {listing}."
+    if keep.mean() < 0.5:
+        return keep, [caution(DataWarning, f"{text} Leave out the emptiest control, or pass missing='keep'.")]
+    return keep, [Notice(text)]
+
+
+def _known_nuisances(given: Any, table: Table, rows: Ints) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise DataError(f"nuisance must be a dict, such as {{'propensity': 0.5}}; got {type(given).__name__}.")
+    known = {}
+    for name, value in given.items():
+        label = f"nuisance[{name!r}]"
+        if callable(value):
+            known[name] = value
+            continue
+        if isinstance(value, int | float | np.number):
+            columns = [pd.Series(np.full(table.n_rows, value))]
+        elif isinstance(value, list | tuple) and len(value) != table.n_rows and np.ndim(value[0]) == 0:
+            columns = [pd.Series(np.full(table.n_rows, v)) if np.isreal(v) else table.column(v) for v in value]
+        else:
+            columns = list(table.named_columns(value, label).values())
+        if not columns:
+            raise DataError(f"{label} is empty. Give a number, a column name or one value for each row.")
+        values = np.column_stack([read_numbers(column.iloc[rows], label, "known value") for column in columns])
+        known[name] = values[:, 0] if len(columns) == 1 else values
+    return known

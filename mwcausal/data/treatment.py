@@ -1,0 +1,77 @@
+"""Code a treatment or an instrument as arms 0, 1, ..., with the untreated arm first."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _limits
+from .._arrays import Floats
+from .._errors import DataError, DataWarning, Notice, caution, nearest
+from .columns import Categories, as_categories
+
+_UNTREATED = re.compile(r"no|n|false|f|off|0|none|ctrl|control|comparison|placebo|un(treated|exposed)|(no|not|non)\W.+")
+_TREATED = re.compile(r"yes|y|true|t|on|1|treat|treated|treatment|exposed|intervention")
+
+
+def count_values(values: Floats, most: int) -> int:
+    """The number of distinct values, or some number above `most`."""
+    found = len(np.unique(values[:1_000]))
+    return found if found > most else len(pd.unique(values))
+
+
+def evident_zero(levels: tuple[Any, ...]) -> int | None:
+    """The position of the level that plainly means 'untreated' or 'no'."""
+    if not any(isinstance(level, str) for level in levels):
+        return levels.index(min(levels))
+    words = [str(level).strip().lower() for level in levels]
+    untreated = [k for k, word in enumerate(words) if _UNTREATED.fullmatch(word)]
+    treated = [k for k, word in enumerate(words) if _TREATED.fullmatch(word)]
+    if len(untreated) == 1 and (words[untreated[0]] not in ("f", "n") or treated):
+        return untreated[0]
+    return 1 - treated[0] if len(levels) == 2 and len(treated) == 1 else None
+
+
+def level_position(level: Any, levels: tuple[Any, ...], name: str) -> int:
+    for candidates, wanted in ((levels, level), (tuple(map(str, levels)), str(level))):
+        if wanted in candidates:
+            return candidates.index(wanted)
+    raise DataError(f"{name!r} has no level {level!r} in the rows used. {nearest(level, levels)}")
+
+
+def code_arms(
+    column: Floats | Categories, name: str, role: str, treated: Any = None, reference: Any = None
+) -> tuple[Floats, tuple[Any, ...], list[Notice]]:
+    categories = column if isinstance(column, Categories) else as_categories(pd.Series(column))
+    levels, notices = categories.levels, []
+    if len(levels) < 2:
+        raise DataError(f"The {role} {name!r} is {levels[0]!r} in every row used, so there is nothing to compare.")
+    if len(levels) > _limits.ARMS:
+        raise DataError(
+            f"The {role} {name!r} has {len(levels):,} levels; the limit is {_limits.ARMS}. Merge levels, or treat it "
+            "as a number with estimand='dose_response' or estimand='slope'."
+        )
+    if treated is not None:
+        if len(levels) > 2 or reference is not None:
+            raise DataError(f"treated= needs a two-level treatment and no reference=. For {name!r} use reference=.")
+        zero = 1 - level_position(treated, levels, name)
+    elif reference is not None:
+        zero = level_position(reference, levels, name)
+    elif (evident := evident_zero(levels)) is not None:
+        zero = evident
+    elif len(levels) > 2 or categories.declared:
+        zero = 0
+        if len(levels) == 2 and not categories.ordered and str(levels[0]) < str(levels[1]) and role == "treatment":
+            text = (
+                f"{levels[1]!r} is taken as the treated level of {name!r} because it is the second category, and that "
+                "order may be merely alphabetical. Pass treated= to choose."
+            )
+            notices.append(caution(DataWarning, text))
+    else:
+        remedy = f"Pass treated={levels[0]!r} or treated={levels[1]!r}." if role == "treatment" else "Recode it as 0/1."
+        raise DataError(
+            f"The {role} {name!r} has levels {levels[0]!r} and {levels[1]!r}, in no evident order. {remedy}"
+        )
+    order = [zero, *(k for k in range(len(levels)) if k != zero)]
+    return np.argsort(order).astype(float)[categories.codes], tuple(levels[k] for k in order), notices

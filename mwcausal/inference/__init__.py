@@ -1,0 +1,1 @@
+"""Private: covariances, the bootstrap, bands and tests. Sees arrays only."""

@@ -1,0 +1,86 @@
+"""The sieve score bootstrap.
+
+With normal multipliers on the clusters' scores, a bootstrap draw of the coefficients is exactly normal with the
+estimated covariance. Drawing it directly costs nothing per cluster or per row.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from .._arrays import Floats, symmetric_root
+from .covariance import Estimate
+from .tails import quadratic
+
+SIDES = ("both", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Process:
+    """Linear maps of the coefficients, one a row, with their estimates."""
+
+    maps: Floats
+    estimate: Floats
+    std_err: Floats
+    df: Floats  # infinite for normal tails
+
+    def multiplier(self, normal_quantile: float) -> Floats:
+        """The quantile of each point's own t distribution that leaves the same probability above it."""
+        if np.isinf(self.df).all():
+            return np.full(len(self.df), normal_quantile)
+        return -special.stdtrit(self.df, special.ndtr(-normal_quantile))
+
+    def normal_scores(self) -> Floats:
+        """Each t statistic, moved to the normal scale."""
+        t = self.estimate / np.where(self.std_err > 0, self.std_err, np.inf)
+        if np.isinf(self.df).all():
+            return t
+        return -np.sign(t) * special.ndtri(np.maximum(special.stdtr(self.df, -np.abs(t)), 1e-300))
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    estimate: Estimate
+    n_draws: int
+    seed: int
+
+    @cached_property
+    def _draws(self) -> Floats:
+        covariance = self.estimate.covariance
+        sizes = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
+        # NumPy promises that RandomState's stream never changes, so a saved result keeps its bands.
+        normal = np.random.RandomState(self.seed % 2**32).standard_normal((self.n_draws, len(sizes)))
+        return normal @ (symmetric_root(covariance / np.outer(sizes, sizes)) * sizes)
+
+    def process(self, maps: Floats) -> Process:
+        variance, tails = quadratic(maps, self.estimate.covariance), self.estimate.tails
+        df = np.full(len(maps), np.inf) if tails is None else tails.df(maps, variance)
+        return Process(maps, maps @ self.estimate.coefficients, np.sqrt(variance), df)
+
+    def maxima(self, process: Process, *, two_sided: bool) -> Floats:
+        """Each draw's largest t statistic over the points."""
+        scaled = process.maps / np.where(process.std_err > 0, process.std_err, np.inf)[:, None]
+        largest, step = np.full(self.n_draws, -np.inf), max(1, 200_000 // self.n_draws)
+        for start in range(0, len(scaled), step):
+            t = scaled[start : start + step] @ self._draws.T
+            np.maximum(largest, (np.abs(t, out=t) if two_sided else t).max(axis=0), out=largest)
+        return largest
+
+    def critical_values(self, process: Process, alpha: float, *, two_sided: bool) -> tuple[float, float]:
+        """Pointwise and uniform, on the normal scale."""
+        pointwise = -float(special.ndtri(alpha / 2 if two_sided else alpha))
+        if len(process.maps) == 1:
+            return pointwise, pointwise
+        return pointwise, max(pointwise, float(np.quantile(self.maxima(process, two_sided=two_sided), 1 - alpha)))
+
+    def test(self, process: Process, *, two_sided: bool) -> tuple[float, float]:
+        """The largest t statistic on the normal scale, and its p-value. One-sided tests reject for large values."""
+        scores = process.normal_scores()
+        statistic = float((np.abs(scores) if two_sided else scores).max())
+        pointwise = float(special.ndtr(-statistic)) * (2 if two_sided else 1)
+        if len(scores) == 1:
+            return statistic, pointwise
+        exceeding = int(np.sum(self.maxima(process, two_sided=two_sided) >= statistic))
+        return statistic, max(pointwise, (1 + exceeding) / (1 + self.n_draws))

@@ -1,0 +1,262 @@
+"""CausalFunction: wires the stages together, and holds no mathematics."""
+
+import inspect
+import secrets
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ._arrays import Floats
+from ._errors import DataError, FormulaError, check_choice, check_count, emit
+from ._parallel import Workers, single_threaded_blas
+from .data import formula as formulas
+from .data.assemble import Assembler, fixed_effects_notice
+from .data.formula import Factor, Roles
+from .data.request import Request, formula_columns, roles_from_arrays
+from .data.table import Table
+from .nuisance.crossfit import Nuisances, check_learner, is_builtin
+from .nuisance.learner import Workspace
+from .nuisance.plan import default_sizes, make_plan, split_units
+from .results.results import Results
+from .results.second_stage import check_settings, fit_curve, resolve_basis
+from .results.study import Study
+from .sieves.choice import working_terms
+from .sieves.specs import spec_from_call
+from .signals import dispatch
+from .signals.protocol import checked
+
+PAPER_FOLDS = 4
+
+
+class CausalFunction:
+    """A causal curve to be estimated from multiway clustered data. Most users start with `from_formula`.
+
+    Args:
+        outcome: One value a row.
+        treatment: Two values, several arms (text or a categorical), or a continuous dose.
+        moderators: What the effect varies with: an array or a frame of up to two continuous and any categorical
+            columns. They are controls too. With None, arms give the average effect and a dose its response curve.
+        controls: An array, a frame or a SciPy sparse matrix.
+        cluster: One or several cluster dimensions: arrays or a frame, or column names in `from_formula`.
+        weights: Sampling weights.
+        estimand: "auto", "cate", "dose_response", "slope", "att", "late", "did", or your own `Signal`.
+        basis: "auto", `Polynomial`, `BSpline`, one of those for each moderator, or a patsy or formulaic design.
+        outcome_learner: "auto", "linear", "lasso", "forest", "boosting", "neural" or a scikit-learn estimator.
+        treatment_learner: The same, for the propensity or the density ratio.
+        nuisance: Known values that replace a learner, such as `{"propensity": 0.5}`.
+        missing: "drop" incomplete rows, "raise" an error, or "keep" rows that lack only controls.
+        instrument: A binary instrument; gives the effect on compliers.
+        baseline: The outcome before treatment; gives difference-in-differences.
+        treated: The treated level of a two-level treatment, when the labels do not show it.
+        reference: The arm that the others are compared with.
+    """
+
+    def __init__(
+        self,
+        outcome: Any,
+        treatment: Any,
+        moderators: Any = None,
+        controls: Any = None,
+        *,
+        cluster: Any = None,
+        weights: Any = None,
+        estimand: Any = "auto",
+        basis: Any = "auto",
+        outcome_learner: Any = "auto",
+        treatment_learner: Any = "auto",
+        nuisance: Mapping[str, Any] | None = None,
+        missing: str = "drop",
+        instrument: Any = None,
+        baseline: Any = None,
+        treated: Any = None,
+        reference: Any = None,
+    ) -> None:
+        table, roles, columns = roles_from_arrays(outcome, treatment, _from_r(moderators), _from_r(controls))
+        wide = controls if sparse.issparse(controls) else None
+        if wide is not None and wide.shape[0] != table.n_rows:
+            raise DataError(f"controls has {wide.shape[0]:,} rows but the outcome has {table.n_rows:,}.")
+        request = Request(_from_r(cluster), weights, instrument, baseline, nuisance, missing, treated, reference)
+        self._set_up(table, roles, columns, request, estimand, basis, (outcome_learner, treatment_learner), wide, False)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        cluster: Any = None,
+        weights: Any = None,
+        estimand: Any = "auto",
+        basis: Any = "auto",
+        outcome_learner: Any = "auto",
+        treatment_learner: Any = "auto",
+        nuisance: Mapping[str, Any] | None = None,
+        missing: str = "drop",
+        instrument: Any = None,
+        baseline: Any = None,
+        treated: Any = None,
+        reference: Any = None,
+    ) -> "CausalFunction":
+        """Build the model from a formula and a pandas, polars, pyarrow or R data frame.
+
+        - `y ~ treat | x + controls`: the effect of a treatment with two or more arms, as a function of x.
+        - `y ~ dose | controls`: the mean outcome as a function of a continuous dose.
+        - `y ~ treat | x1 + x2 | controls`: the moderators named outright; `| 1 |` gives the average effect.
+        - `y ~ dose | x | controls`: the slope in the dose as a function of x.
+
+        The other arguments are the constructor's, and may name columns. A formula is code and sees the caller's
+        variables, so never take one from an untrusted source.
+        """
+        caller = inspect.currentframe().f_back  # type: ignore[union-attr]
+        namespace = {"np": np, **caller.f_globals, **caller.f_locals}  # type: ignore[union-attr]
+        table = Table(_from_r(data))
+        request = Request(cluster, weights, instrument, baseline, nuisance, missing, treated, reference)
+        roles = formulas.parse(formula, table, namespace, request.column_names())
+        model, learners = cls.__new__(cls), (outcome_learner, treatment_learner)
+        model._set_up(table, roles, formula_columns(roles, table), request, estimand, basis, learners, None, True)
+        return model
+
+    def _set_up(
+        self,
+        table: Table,
+        roles: Roles,
+        columns: dict[str, pd.Series],
+        request: Request,
+        estimand: Any,
+        basis: Any,
+        learners: tuple[Any, Any],
+        wide: Any,
+        is_formula: bool,
+    ) -> None:
+        check_learner("outcome_learner", learners[0])
+        check_learner("treatment_learner", learners[1])
+        assembler = Assembler(roles, table, columns, request, first_is_moderator=False)
+        # In a formula '| 1 |' asks for an average; the constructor has no way to say so but estimand=.
+        names_moderators = roles.moderators is not None if is_formula else bool(roles.moderators)
+        extras = set(assembler.gathered.extras) - {"weights"}
+        self._estimand, self._signal, has_arms = dispatch(
+            estimand,
+            assembler.treatment_kind(),
+            roles.treatment.label,
+            names_moderators=names_moderators,
+            extras=extras,
+        )
+        over_dose = self._estimand == "dose_response"
+        if request.missing == "keep" and not over_dose:  # the first term has turned out to be a moderator
+            assembler = Assembler(roles, table, columns, request, first_is_moderator=True)
+        moderators, basis = _moderators(roles, table, basis, over_dose)
+        self._sample = assembler.sample(moderators, has_arms=has_arms, over_dose=over_dose, wide=wide)
+        self._basis, self._learners = resolve_basis(basis, self._sample._domain, self._sample._x), learners
+        emit((*self._sample._notices, *self._basis.notices))
+
+    def fit(
+        self,
+        method: str = "crossfit",
+        *,
+        n_folds: int | None = None,
+        n_rep: int | None = None,
+        inference: str = "robust",
+        n_boot: int | None = None,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        folds: Any = None,
+    ) -> Results:
+        """Estimate the curve.
+
+        Args:
+            method: "crossfit", or "full" to train the learners on the whole sample.
+            n_folds: Parts in each cluster dimension. By default as many as the learners and the data afford.
+            n_rep: Repeated splits, whose predictions are averaged.
+            inference: "robust"; or "paper" or "iid", which are for comparison and cover too little.
+            n_boot: Bootstrap draws, 5,000 by default.
+            seed: Fixes the folds, the learners and the bootstrap. `Results.seed` reports it when left out.
+            n_jobs: Workers, as in joblib. The numbers do not depend on it.
+            progress: True or False; by default a bar appears once a stage has taken two seconds.
+            folds: Your own folds: one column of labels for each cluster dimension, or a list of such frames or
+                2-D arrays for repeated splits.
+        """
+        check_choice("method", method, ("crossfit", "full"))
+        n_boot, seed, sample = check_settings(inference, n_boot), resolve_seed(seed), self._sample
+        if n_jobs is not None and not check_count("n_jobs", n_jobs, -4_096, 4_096):
+            raise DataError("n_jobs cannot be 0. Use 1 for one worker or -1 for every core.")
+        cheap = all(map(is_builtin, self._learners))
+        sizes = default_sizes(len(sample.outcome), len(split_units(sample)), sample.controls.shape[1], cheap=cheap)
+        if inference == "paper":
+            sizes = min(sizes[0], PAPER_FOLDS), 1
+        plan = make_plan(sample, method, n_folds, n_rep, folds, sizes, seed)
+        notices = [*plan.notices, *(fixed_effects_notice(sample) if method == "crossfit" else [])]
+        with single_threaded_blas():
+            with Workers(n_jobs, progress) as workers:
+                nuisances = Nuisances(Workspace(sample, plan, workers, notices, self._dose_terms()), *self._learners)
+                scores = checked(self._signal.compute(sample, nuisances), len(sample.outcome), len(sample.arms) - 1)
+                nuisances._check_all_known_used()
+            study = Study(
+                self._estimand,
+                str(self._signal.title),
+                sample._labels,
+                sample._domain,
+                sample._x,
+                sample._clusters,
+                sample.weights,
+                sample._rows,
+                scores,
+                seed,
+                (*sample._notices, *notices),
+                tuple(replace(split) for split in plan.splits),  # copies, without the cached row lists
+                tuple(nuisances._fits),
+                nuisances._predictions,
+                nuisances._overlap,
+            )
+            del nuisances, plan
+            curve = fit_curve(study, self._basis, inference, n_boot)
+        emit((*notices, *(curve.basis_notices if self._basis.is_automatic else ()), *curve.notices))
+        return Results(study, curve)
+
+    def _dose_terms(self) -> Floats | None:
+        sample, clusters = self._sample, self._sample._clusters
+        if self._estimand != "dose_response":
+            return None
+        return working_terms(self._basis.basis, sample.treatment, sample.weights, list(clusters.codes), clusters.cells)
+
+    def __repr__(self) -> str:
+        labels = self._sample._labels
+        return f"<mwcausal.CausalFunction: {self._signal.title}, {labels.outcome} ~ {labels.treatment}; call fit()>"
+
+
+def resolve_seed(seed: Any) -> int:
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**31 - 1))
+    return secrets.randbelow(2**31 - 1) if seed is None else check_count("seed", seed, 0, 2**64 - 1)
+
+
+def _from_r(value: Any) -> Any:
+    if not type(value).__module__.startswith("rpy2"):
+        return value
+    from .r import to_pandas
+
+    return to_pandas(value)
+
+
+def _moderators(roles: Roles, table: Table, basis: Any, over_dose: bool) -> tuple[tuple[Factor, ...], Any]:
+    """The moderators, and the basis: `bs()` or `poly()` around a moderator sets it."""
+    if over_dose:
+        if roles.moderators:
+            raise FormulaError(
+                "A dose-response curve takes no moderator. Write 'y ~ dose | controls', or leave estimand= out to get "
+                "the slope in the dose as a function of the moderator."
+            )
+        return (), basis
+    factors, specs = [], []
+    for factor in roles.moderator_factors():
+        call = formulas.basis_call(factor, table, roles.namespace)
+        factors.append(factor if call is None else call[0])
+        if call is not None:
+            specs.append(spec_from_call(*call[1:]))
+    if specs and not (isinstance(basis, str) and basis == "auto"):
+        raise FormulaError("The formula's bs() or poly() sets the basis, and so does basis=. Keep one of the two.")
+    return tuple(factors), (tuple(specs) if specs else basis)

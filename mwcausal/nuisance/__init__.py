@@ -1,0 +1,1 @@
+"""Private: folds, learners, the density ratio and the cross-fitting loop."""

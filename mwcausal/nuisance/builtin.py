@@ -1,0 +1,144 @@
+"""The learners "auto", "lasso" and "linear": least squares on a dictionary, all blocks from one pass."""
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from .._arrays import Floats, Ints, Mask, chunks, column_moments
+from .features import INTERACTION_PRIOR, MODERATOR_KNOTS, Features, Piece, rowwise_predict, smooth_piece
+from .folds import Split
+from .learner import DoseFit, Workspace
+from .least_squares import make_system
+from .logistic import fit_logistic, recalibrate
+from .penalties import AdaptiveRidge, Lasso, Penalty, best_level
+
+PENALTIES: dict[str, Penalty | None] = {"auto": AdaptiveRidge(), "lasso": Lasso(), "linear": None}
+LARGEST_LOG_ODDS = 5.0
+
+
+class BuiltinLearner:
+    is_classifier = False
+
+    def __init__(self, label: str, workspace: Workspace) -> None:
+        self.label, self._space, self._penalty = label, workspace, PENALTIES[label]
+        self._splits = workspace.plan.splits
+        self._recent: tuple[object, Features] | None = None
+
+    def mean(self, name: str, target: Floats, rows: Mask | None) -> Floats:
+        weights = self._weights(rows)
+        features = self._features(target, weights)
+        return self._average(features, self._coefficients(name, features, target, weights))
+
+    def probabilities(self, name: str, classes: Ints, rows: Mask | None) -> Floats:
+        # Each class against the first gives the multinomial logit's log odds.
+        weights = self._weights(rows)
+        odds = [
+            self._log_odds(name, (classes == k).astype(float), weights * ((classes == 0) | (classes == k)))
+            for k in range(1, int(classes.max()) + 1)
+        ]
+        return softmax(np.column_stack([np.zeros(len(classes)), *odds]), axis=1)
+
+    def dose_outcome(self, name: str) -> DoseFit:
+        sample, dictionary = self._space.sample, self._space.dictionary
+        dose, weights = sample.treatment, sample.weights
+        (centre,), (spread,) = column_moments(dose[:, None], weights)
+        z = (dose - centre) / spread
+        curved, interacted = dictionary.leading(sample.outcome, weights) if self.label == "auto" else ((), ())
+        modifiers, n_modifiers = dictionary.chosen(list(interacted)), len(interacted)
+        slopes = Piece(
+            lambda rows: modifiers(rows) * z[rows, None],
+            np.full(n_modifiers, INTERACTION_PRIOR),
+            np.arange(n_modifiers),
+        )
+        in_dose = self._dose_pieces(z)
+        in_controls = dictionary.flexible(curved, interacted) if self.label == "auto" else [dictionary.linear()]
+        features = Features([*in_dose, *in_controls, slopes], len(dose))
+        fits = self._coefficients(name, features, sample.outcome, weights)
+        control_columns = slice(features.columns[len(in_dose)].start, features.columns[-1].start)
+        mean_row = sum(weights[rows] @ features.take(rows) for rows in chunks(len(dose))) / weights.sum()
+        level, slope = np.zeros(len(dose)), np.zeros(len(dose))
+        for split, coefficients in zip(self._splits, fits, strict=True):
+            level += features.predict(coefficients, split.block, control_columns) / len(fits)
+            level -= (coefficients[:, control_columns] @ mean_row[control_columns])[split.block] / len(fits)
+            slope += rowwise_predict(modifiers, coefficients[:, features.columns[-1]], split.block) / len(fits)
+        fitted, nodes = self._average(features, fits), np.array([dose.min(), dose.max()])
+        departures = level[:, None] + slope[:, None] * (nodes - centre) / spread
+        return DoseFit(fitted, fitted - level - slope * z, departures, nodes)
+
+    def _dose_pieces(self, z: Floats) -> list[Piece]:
+        if self._penalty is not None:
+            line = Piece(lambda rows: z[rows, None], np.ones(1), np.zeros(1, int))
+            return [line, smooth_piece(z.__getitem__, len(z), MODERATOR_KNOTS)]
+        terms = self._space.dose_terms
+        assert terms is not None
+        return [Piece(terms.__getitem__, np.ones(terms.shape[1]), np.arange(terms.shape[1]))]
+
+    def _weights(self, rows: Mask | None) -> Floats:
+        return self._space.sample.weights if rows is None else self._space.sample.weights * rows
+
+    def _features(self, target: Floats, weights: Floats) -> Features:
+        dictionary = self._space.dictionary
+        chosen = dictionary.leading(target, weights) if self.label == "auto" else None
+        if self._recent is None or self._recent[0] != chosen:
+            self._recent = None  # frees the old matrix before the new one is built
+            pieces = [dictionary.linear()] if chosen is None else dictionary.flexible(*chosen)
+            self._recent = chosen, Features(pieces, len(target))
+        return self._recent[1]
+
+    def _coefficients(
+        self, name: str, features: Features, target: Floats, weights: Floats, *, tuning_only: bool = False
+    ) -> list[Floats]:
+        """One (blocks, features) array a split, on the target's own scale."""
+        (centre,), (spread,) = column_moments(target[:, None], weights)
+        standard, level = (target - centre) / spread, 0.0
+        tuning = self._space.plan.tuning if self._penalty is not None else None
+        if self._penalty is not None:
+            n_cells = int(np.count_nonzero(np.bincount(self._space.sample._clusters.cells, weights)))
+            level = float(np.median(self._penalty.levels(n_cells)))
+            if tuning is not None:
+                system = make_system(features, tuning, standard, weights)
+                level, tuned = best_level(self._penalty, system, features, n_cells)
+        if tuning_only and tuning is not None:
+            fits = [tuned]
+        else:
+            share = self._space.workers.share
+            shared = share(features), share(standard), share(weights)
+            jobs = [(*shared, split, self._penalty, level) for split in self._splits]
+            fits = list(self._space.workers.map(_fit_split, jobs, name, light=True))
+        intercept = np.arange(features.width) == 0
+        return [fit * (spread if np.isfinite(spread) else 0) + centre * intercept for fit in fits]
+
+    def _average(self, features: Features, fits: list[Floats]) -> Floats:
+        pairs = zip(self._splits, fits, strict=True)
+        return sum((features.predict(fit, split.block) for split, fit in pairs), np.zeros(1)) / len(fits)
+
+    def _log_odds(self, name: str, target: Floats, weights: Floats) -> Floats:
+        features = self._features(target, weights)
+        if self._penalty is None and not features.is_wide:
+            start = fit_logistic(features.take, target, weights, np.zeros(features.width))
+            share = self._space.workers.share
+            jobs = [(share(features), share(target), share(weights), split, start) for split in self._splits]
+            return self._average(features, list(self._space.workers.map(_fit_logit_split, jobs, name, light=True)))
+        # A linear probability fit, then one Newton step from it. Both are least squares, so all blocks cost one pass.
+        first = self._coefficients(name, features, target, weights, tuning_only=True)
+        tuning = self._space.plan.tuning if self._penalty is not None else None
+        index = self._average(features, first) if tuning is None else features.predict(first[0], tuning.block)
+        index = np.clip(recalibrate(index, target, weights), -LARGEST_LOG_ODDS, LARGEST_LOG_ODDS)
+        variance = expit(index) * expit(-index)
+        working = index + (target - expit(index)) / variance
+        second = self._coefficients(name, features, working, weights * variance)
+        return recalibrate(self._average(features, second), target, weights)
+
+
+def _fit_split(
+    features: Features, target: Floats, weights: Floats, split: Split, penalty: Penalty | None, level: float
+) -> Floats:
+    system = make_system(features, split, target, weights)
+    return system.solve(None) if penalty is None else penalty.fit(system, features, level)
+
+
+def _fit_logit_split(features: Features, target: Floats, weights: Floats, split: Split, start: Floats) -> Floats:
+    coefficients = np.zeros((split.n_blocks, features.width))
+    for block in split.occupied:
+        training = weights * split.train_mask(block)
+        coefficients[block] = fit_logistic(features.take, target, training, start) if training.any() else start
+    return coefficients

@@ -1,0 +1,119 @@
+"""Weighted least squares for every block of a split at once."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Floats, chunks
+from .features import Features
+from .folds import Split
+
+
+class System(Protocol):
+    """One regression a block. Coefficients are (blocks, 1 + features), the intercept first."""
+
+    def solve(self, penalty: Floats | None) -> Floats:
+        """Minimise mean squared error plus `penalty` times each squared slope."""
+
+    def held_out_loss(self, coefficients: Floats) -> float: ...
+
+
+def make_system(features: Features, split: Split, target: Floats, weights: Floats) -> System:
+    return (IterativeSystem if features.is_wide else GramSystem)(features, split, target, weights)
+
+
+class GramSystem:
+    """A training set's Gram matrix is a sum of blocks' own, so one pass over the rows serves every block."""
+
+    def __init__(self, features: Features, split: Split, target: Floats, weights: Floats) -> None:
+        self._own = np.zeros((split.n_blocks, features.width + 1, features.width + 1))
+        roots = np.sqrt(weights)
+        for block in split.occupied:
+            members = split.test_rows(block)
+            members = members[roots[members] > 0]
+            for part in chunks(len(members)):
+                rows = members[part]
+                values = np.concatenate([features.take(rows), target[rows, None]], axis=1)
+                values *= roots[rows, None]
+                self._own[block] += values.T @ values
+        moments = split.over_training(self._own)
+        moments = moments / np.maximum(moments[:, :1, :1], 1e-300)
+        self._means = moments[:, 0, 1:]
+        centred = moments[:, 1:, 1:] - self._means[:, :, None] * self._means[:, None, :]
+        self._xx, self._xy = centred[:, :-1, :-1], centred[:, :-1, -1:]
+
+    def solve(self, penalty: Floats | None) -> Floats:
+        if penalty is None:
+            slopes = (pseudo_inverse(self._xx) @ self._xy)[..., 0]
+        else:
+            matrix, diagonal = self._xx.copy(), np.arange(self._xx.shape[1])
+            matrix[:, diagonal, diagonal] += penalty + 1e-11
+            slopes = np.linalg.solve(matrix, self._xy)[..., 0]
+        intercept = self._means[:, -1] - np.einsum("bp,bp->b", self._means[:, :-1], slopes)
+        return np.concatenate([intercept[:, None], slopes], axis=1)
+
+    def held_out_loss(self, coefficients: Floats) -> float:
+        contrast = np.concatenate([coefficients, -np.ones((len(coefficients), 1))], axis=1)
+        return float(np.sum(contrast[:, None, :] @ self._own @ contrast[:, :, None]))
+
+
+class IterativeSystem:
+    """Conjugate gradients, for features too many for Gram matrices. Sparse features stay sparse."""
+
+    def __init__(self, features: Features, split: Split, target: Floats, weights: Floats) -> None:
+        rows = np.flatnonzero(weights)
+        self._x, self._y, self._weights = features.take(rows), target[rows], weights[rows]
+        self._block = split.block[rows]
+        self._shares = split.over_training(np.eye(split.n_blocks))[self._block] * self._weights[:, None]
+        self._shares /= np.maximum(self._shares.sum(axis=0), 1e-300)
+        squares = self._x.multiply(self._x) if sparse.issparse(self._x) else self._x**2
+        self._diagonal = squares.T @ self._shares
+        self._right = self._x.T @ (self._shares * self._y[:, None])
+        self._last = np.zeros_like(self._right)
+
+    def solve(self, penalty: Floats | None) -> Floats:
+        ridge = np.full_like(self._right, 1e-10)
+        if penalty is not None:
+            ridge[1:] += np.atleast_2d(penalty).T
+        self._last = conjugate_gradient(
+            lambda v: self._x.T @ (self._shares * (self._x @ v)) + ridge * v,
+            self._right,
+            self._diagonal + ridge,
+            self._last,
+            tolerance=1e-9 if penalty is None else 1e-4,
+        )
+        return self._last.T
+
+    def held_out_loss(self, coefficients: Floats) -> float:
+        fitted = (self._x @ coefficients.T)[np.arange(len(self._y)), self._block]
+        return float(self._weights @ (self._y - fitted) ** 2)
+
+
+def pseudo_inverse(matrices: Floats) -> Floats:
+    """For Gram matrices of standardised columns, so that 'negligible' has a fixed meaning."""
+    values, vectors = np.linalg.eigh(matrices)
+    kept = values > 1e-11 * np.maximum(values[..., -1:], 1)
+    return (vectors * np.where(kept, 1 / np.where(kept, values, 1), 0)[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def conjugate_gradient(
+    multiply: Callable[[Floats], Floats], right: Floats, diagonal: Floats, start: Floats, tolerance: float
+) -> Floats:
+    """Solve for all columns of `right` together; SciPy's version takes one at a time, at a pass over the data each."""
+    solution, residual = start.copy(), right - multiply(start)
+    direction = residual / diagonal
+    size, goal = np.sum(residual * direction, axis=0), tolerance**2 * np.sum(right**2 / diagonal, axis=0)
+    for _ in range(500):
+        active = size > goal
+        if not active.any():
+            break
+        image = multiply(direction)
+        step = active * size / np.maximum(np.sum(direction * image, axis=0), 1e-300)
+        solution += step * direction
+        residual -= step * image
+        scaled = residual / diagonal
+        size, previous = np.sum(residual * scaled, axis=0), size
+        direction = scaled + active * size / np.maximum(previous, 1e-300) * direction
+    return solution

@@ -1,0 +1,47 @@
+"""Logistic regression by Newton's method."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit
+
+from .._arrays import Floats, chunks
+from .least_squares import pseudo_inverse
+
+RIDGE = 1e-9  # keeps a separated sample's solution finite and unique
+
+
+def fit_logistic(take: Callable[[slice], Floats], target: Floats, weights: Floats, start: Floats) -> Floats:
+    """Coefficients for the standardised columns that `take` gives."""
+    shares, coefficients = weights / weights.sum(), start
+    step, last_loss = np.zeros_like(start), np.inf
+    for _ in range(100):
+        loss, gradient = RIDGE * coefficients @ coefficients / 2, -RIDGE * coefficients
+        hessian = RIDGE * np.eye(len(start))
+        for rows in chunks(len(target)):
+            x, share = take(rows), shares[rows]
+            index = x @ coefficients
+            probability = expit(index)
+            loss -= share @ np.log(np.maximum(np.abs(1 - target[rows] - probability), 1e-300))
+            gradient = gradient + x.T @ (share * (target[rows] - probability))
+            hessian += (x.T * (share * probability * (1 - probability))) @ x
+        if loss > last_loss + 1e-14:
+            step = step / 2
+            coefficients = coefficients - step
+            continue
+        step, last_loss = pseudo_inverse(hessian) @ gradient, loss
+        coefficients = coefficients + step
+        if step @ gradient < 1e-13:
+            break
+    return coefficients
+
+
+def recalibrate(index: Floats, target: Floats, weights: Floats) -> Floats:
+    """Rescale held-out log odds so that they match the outcomes: shrunk if overconfident, flat if useless."""
+    share = np.clip(np.average(target, weights=weights), 1e-9, 1 - 1e-9)
+    flat, centred = np.log(share / (1 - share)), index - np.average(index, weights=weights)
+    spread = np.sqrt(np.average(centred**2, weights=weights))
+    if spread < 1e-9 or (weights * centred) @ target <= 0:
+        return np.full(len(index), flat)
+    columns = np.column_stack([np.ones(len(index)), centred / spread])
+    return columns @ fit_logistic(columns.__getitem__, target, weights, np.array([flat, 0]))

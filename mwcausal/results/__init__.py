@@ -1,0 +1,1 @@
+"""Private: the Results object and its tables, plots, diagnostics and file format."""

@@ -1,0 +1,109 @@
+"""The statsmodels-style view of the basis coefficients."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats
+from .._errors import DataError
+from ..inference.bootstrap import Process
+from .second_stage import Curve
+from .study import Study
+from .values import t_pvalue, t_quantile
+
+
+class Coefficients:
+    _study: Study
+    _curve: Curve
+
+    @cached_property
+    def _reported(self) -> Process:
+        to_reported = np.kron(np.eye(self._study.scores.b.shape[1]), self._curve.basis.to_reported())
+        return self._curve.bootstrap.process(to_reported)
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        domain = self._study.domain
+        names = self._curve.basis.names(domain.continuous, [domain.group_label(k) for k in range(len(domain.groups))])
+        return tuple(f"{curve}:{name}" for curve in self._study.curves for name in names) or tuple(names)
+
+    def _series(self, values: Floats) -> pd.Series:
+        return pd.Series(values, index=list(self._names), copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The basis coefficients. For a polynomial they multiply the raw powers of x."""
+        return self._series(self._reported.estimate)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        return self._series(self._reported.std_err)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Their t statistics."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values, each with its own degrees of freedom."""
+        return self._series(t_pvalue(self._reported.estimate, self._reported.std_err, self._reported.df))
+
+    def cov_params(self) -> pd.DataFrame:
+        """The coefficients' covariance matrix."""
+        maps, names = self._reported.maps, list(self._names)
+        return pd.DataFrame(maps @ self._curve.estimate.covariance @ maps.T, index=names, columns=names)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Pointwise intervals for the coefficients, in columns 0 and 1 as in statsmodels."""
+        half_width = t_quantile(alpha, self._reported.df) * self.bse
+        return pd.DataFrame({0: self.params - half_width, 1: self.params + half_width})
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row a coefficient: term, estimate, std_err, statistic, pvalue, ci_lower, ci_upper."""
+        lower, upper = (limit for _, limit in self.conf_int(alpha).items())
+        columns = {"estimate": self.params, "std_err": self.bse, "statistic": self.tvalues, "pvalue": self.pvalues}
+        return pd.DataFrame({**columns, "ci_lower": lower, "ci_upper": upper}).rename_axis("term").reset_index()
+
+    def t_test(self, r_matrix: Any) -> Any:
+        """Test each linear restriction, given as in statsmodels. Returns statsmodels' ContrastResults."""
+        from statsmodels.stats.contrast import ContrastResults
+
+        process, null = self._restriction(r_matrix)
+        t = (process.estimate - null) / process.std_err
+        tails = (
+            {"distribution": "norm"} if np.isinf(process.df).all() else {"distribution": "t", "df_denom": process.df}
+        )
+        return ContrastResults(effect=process.estimate, statistic=t, sd=process.std_err, **tails)
+
+    def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> Any:
+        """Test the restrictions jointly. Returns statsmodels' ContrastResults; `scalar` is as there."""
+        from statsmodels.stats.contrast import ContrastResults
+
+        process, null = self._restriction(r_matrix)
+        scaled = process.maps / process.std_err[:, None]
+        values, vectors = np.linalg.eigh(scaled @ self._curve.estimate.covariance @ scaled.T)
+        kept = values > 1e-12 * values[-1]
+        whiten, rank = (vectors[:, kept] / np.sqrt(values[kept])).T, int(kept.sum())
+        wald = np.sum((whiten @ ((process.estimate - null) / process.std_err)) ** 2).reshape(() if scalar else (1, 1))
+        if np.isinf(process.df).all():
+            return ContrastResults(chi2=wald, df_denom=rank, statistic=wald, distribution="chi2", distargs=(rank,))
+        # Hotelling's T-squared, with the mean degrees of freedom of the uncorrelated contrasts.
+        df = max(float(self._curve.bootstrap.process(whiten @ scaled).df.mean()), rank)
+        return ContrastResults(F=wald * (df - rank + 1) / (df * rank), df_num=rank, df_denom=df - rank + 1)
+
+    def _restriction(self, r_matrix: Any) -> tuple[Process, Floats]:
+        from patsy import DesignInfo, PatsyError
+
+        try:
+            constraint = DesignInfo(list(self._names)).linear_constraint(r_matrix)
+        except (PatsyError, ValueError) as error:
+            cause = str(error).splitlines()[0]
+            raise DataError(f"Cannot read the restriction: {cause}. The coefficients are {self._names}.") from None
+        process = self._curve.bootstrap.process(constraint.coefs @ self._reported.maps)
+        if not process.std_err.all():
+            raise DataError("A restriction involves no coefficient that varies. Remove it.")
+        return process, constraint.constants.ravel()

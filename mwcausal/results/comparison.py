@@ -1,0 +1,125 @@
+"""Several fits side by side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import DataError
+from . import wording
+from .results import Results
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """From `compare`. Prints as a table, and renders with `as_text`, `as_latex`, `as_html` and `as_markdown`."""
+
+    _fits: dict[str, Results]
+    _at: Any
+    _alpha: float
+    _derivative: Any
+    _reference: Any
+
+    def tidy(self) -> pd.DataFrame:
+        """Every fit's `band`, stacked, with its name in the column `fit`."""
+        bands = {name: band for name, (_, band) in self._bands().items()}
+        return pd.concat(bands, names=["fit"]).reset_index(0).reset_index(drop=True)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw all the fits on one Axes, and return it."""
+        from . import plots
+
+        bands = self._bands()
+        query = next(iter(bands.values()))[0]
+        parts = {name: plots.segments(*pair) for name, pair in bands.items()}
+        label, n_continuous = plots.plain(self._quantity()), len(query.study.domain.continuous)
+        if n_continuous == 2:
+            raise DataError("Surfaces cannot share a plot. Call each fit's plot(ax=...) on its own axes.")
+        if not n_continuous:
+            return plots.forest(parts, ax, label, self._alpha)
+        flat = {f"{name}{title and f': {title}'}": part for name in parts for title, part in parts[name].items()}
+        return plots.curves(query, flat, ax, label, self._alpha, keep_zero_in_view=True)
+
+    def as_text(self) -> str:
+        """The table as plain text."""
+        return str(self._report().as_text())
+
+    def as_latex(self) -> str:
+        """The table as LaTeX, for the booktabs package."""
+        return str(self._report().as_latex())
+
+    def as_html(self) -> str:
+        """The table as HTML."""
+        return str(self._report().as_html())
+
+    def as_markdown(self) -> str:
+        """The table as Markdown."""
+        return str(self._report().as_markdown())
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+    def _quantity(self) -> str:
+        names = {wording.quantity(fit._study, self._derivative, self._reference) for fit in self._fits.values()}
+        return names.pop() if len(names) == 1 else "Slope" if np.any(self._derivative) else "Estimate"
+
+    def _bands(self) -> dict[str, tuple[Any, pd.DataFrame]]:
+        settings = self._at, self._alpha, self._derivative, self._reference, "both"
+        return {name: fit._band(*settings) for name, fit in self._fits.items()}
+
+    def _report(self) -> Any:
+        from .tables import Report, TextTable, number
+
+        cells: dict[tuple[str, int], dict[str, str]] = {}
+        for name, (query, band) in self._bands().items():
+            keys = band.columns[: band.columns.get_loc("estimate")]
+            for row in band.iloc[query.sample_rows()].to_dict("records"):
+                point = ", ".join(f"{key} = {number(row[key])}" for key in keys) or "Average"
+                band_text = f"[{number(row['band_lower'])}, {number(row['band_upper'])}]"
+                for line, text in enumerate((number(row["estimate"]), f"({number(row['std_err'])})", band_text)):
+                    cells.setdefault((point, line), {})[name] = text
+        rows = [
+            ["" if line else point, *(cell.get(name, "") for name in self._fits)]
+            for (point, line), cell in cells.items()
+        ]
+        fits = self._fits.values()
+        rows.append(["Rows", *(f"{fit.nobs:,}" for fit in fits)])
+        rows.append(["Clusters", *(" x ".join(map(str, fit.n_clusters)) or "none" for fit in fits)])
+        rows.append(["Inference", *(fit.inference for fit in fits)])
+        notes = [f"Standard errors in parentheses; each fit's {wording.level(self._alpha)} uniform band in brackets."]
+        notes += [f"Warning, {name}: {text}" for name, fit in self._fits.items() for text in fit.warnings]
+        return Report([TextTable(self._quantity(), ["", *self._fits], rows)], notes)
+
+
+def compare(
+    fits: Mapping[str, Results] | Sequence[Results],
+    at: Any = None,
+    alpha: float = 0.05,
+    derivative: Any = 0,
+    reference: Any = None,
+) -> Comparison:
+    """Set fits over the same moderators side by side. A dict names the columns; the other arguments are `band`'s.
+
+    By default the points are the first fit's grid, cut to the range that all the fits cover.
+    """
+    given = [] if isinstance(fits, Results) else fits
+    named = given if isinstance(given, Mapping) else {f"({k})": fit for k, fit in enumerate(given, 1)}
+    if not named or not all(isinstance(fit, Results) for fit in named.values()):
+        raise DataError("compare() takes a list or a dict of Results.")
+    first, *others = (fit._study.domain for fit in named.values())
+    if any(other.names != first.names for other in others):
+        raise DataError(f"The fits must run over the same variables; the first runs over {first.names}.")
+    if at is None and len(first.continuous) == 1 and not first.is_discrete:
+        low = max(domain.grid[:, 0].min() for domain in (first, *others))
+        high = min(domain.grid[:, 0].max() for domain in (first, *others))
+        if low >= high:
+            raise DataError(f"The fits share no range of {first.continuous[0]!r}. Pass at=, or plot them apart.")
+        at = np.linspace(low, high, 100)
+    comparison = Comparison({str(name): fit for name, fit in named.items()}, at, alpha, derivative, reference)
+    comparison._bands()  # so that bad arguments fail here
+    return comparison

@@ -1,0 +1,145 @@
+"""Turn `at`, `derivative` and `reference` into linear maps of the coefficients."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _limits
+from .._arrays import Floats, Ints
+from .._errors import DataError, check_choice, check_count, emit
+from ..inference import shapes
+from . import cautions
+from .second_stage import Curve
+from .study import Study
+
+
+@dataclass(frozen=True)
+class Query:
+    """One row for each curve and point, curve by curve."""
+
+    study: Study
+    points: Floats
+    maps: Floats
+
+    @property
+    def n_curves(self) -> int:
+        return len(self.maps) // len(self.points)
+
+    @property
+    def curve(self) -> Ints:
+        return np.repeat(np.arange(self.n_curves), len(self.points))
+
+    @property
+    def rows(self) -> Floats:
+        return np.tile(self.points, (self.n_curves, 1))
+
+    @property
+    def segment(self) -> Ints:
+        """Numbers each combination of curve and group."""
+        return self.curve * len(self.study.domain.groups) + self.rows[:, -1].astype(int)
+
+    def sample_rows(self) -> Ints:
+        """A few rows of each curve and group, for a table. They keep the band of the whole grid."""
+        picks = []
+        for value in np.unique(self.segment):
+            rows = np.flatnonzero(self.segment == value)
+            count = len(rows) if len(rows) <= 10 else 5 * max(len(self.study.domain.continuous), 1)
+            picks.append(rows[np.linspace(0, len(rows) - 1, count).round().astype(int)])
+        return np.concatenate(picks)
+
+    def frame(self, columns: dict[str, Floats]) -> pd.DataFrame:
+        study = self.study
+        arm = {study.labels.treatment: np.array(study.labels.arms[1:], object)[self.curve]} if study.curves else {}
+        return pd.DataFrame({**arm, **study.domain.frame(self.rows), **columns})
+
+
+def derivative_orders(study: Study, derivative: Any) -> tuple[int, ...]:
+    """The order for each of the two possible continuous variables; a single number applies to the first."""
+    given = tuple(derivative) if isinstance(derivative, tuple | list) else (derivative,)
+    orders = tuple(check_count("derivative", order, 0, 5) for order in given)
+    if not 0 < len(orders) <= 2 or any(orders[len(study.domain.continuous) :]):
+        raise DataError(
+            f"derivative={derivative!r} does not fit a curve with {len(study.domain.continuous)} continuous "
+            "variable(s). To compare groups use reference= or contrasts()."
+        )
+    return (*orders, 0)[:2]
+
+
+def make_query(study: Study, curve: Curve, at: Any, derivative: Any, reference: Any, *, limited: bool = True) -> Query:
+    domain, orders = study.domain, derivative_orders(study, derivative)
+    points, n_curves = domain.points(at), study.scores.b.shape[1]
+    if limited and len(points) * n_curves > _limits.GRID_POINTS:
+        raise DataError(
+            f"The band would have {len(points) * n_curves:,} points; the limit is {_limits.GRID_POINTS:,}. A hundred "
+            "trace a smooth curve. predict() gives the estimate alone at any number of points."
+        )
+    design, visited = curve.basis(points, orders), points
+    if any(orders) and not design.any():
+        raise DataError(f"Derivative {derivative} of this basis is zero everywhere. Refit with a richer basis.")
+    if reference is not None:
+        references = domain.references(reference, points)
+        design, visited = design - curve.basis(references, orders), np.vstack([points, references])
+    maps = design if n_curves == 1 else np.kron(np.eye(n_curves), design)
+    notices = domain.extrapolation(visited)
+    emit(notices or (cautions.unsupported(domain, points, maps, curve.estimate) if at is not None else []))
+    return Query(study, points, maps)
+
+
+def null_maps(study: Study, curve: Curve, null: str, at: Any, derivative: Any) -> Floats:
+    """Maps that are zero (two-sided nulls) or not positive (one-sided ones) when `null` holds."""
+    check_choice("null", null, shapes.NULLS)
+    domain, query = study.domain, make_query(study, curve, at, derivative, None)
+    if null in ("zero", "nonpositive", "nonnegative"):
+        return -query.maps if null == "nonnegative" else query.maps
+    if null == "constant":
+        maps = shapes.departures_from_trend(query.maps, query.rows[:, :0], query.curve)
+    elif not domain.continuous:
+        raise DataError(f"The {null!r} test needs a continuous moderator or a dose. For groups, test 'constant'.")
+    elif null == "linear":
+        maps = shapes.departures_from_trend(query.maps, query.rows[:, :-1], query.segment)
+    else:
+        first, second = derivative_orders(study, derivative)
+        maps = np.kron(np.eye(query.n_curves), curve.basis(query.points, (first + 1, second)))
+        if domain.is_discrete or not maps.any():
+            lines = np.unique(np.column_stack([query.segment, query.rows[:, 1:]]), axis=0, return_inverse=True)[1]
+            maps = shapes.steps(query.maps, query.rows[:, 0], lines.ravel())
+        maps = -maps if null == "increasing" else maps
+    if not maps.any():
+        raise DataError(
+            f"With this basis and these points the curve is {null} by construction, so there is nothing to test. Use "
+            "more points, or refit with a richer basis."
+        )
+    return maps
+
+
+def pairwise(query: Query) -> tuple[Floats, Ints, Ints]:
+    """Differences between all pairs of groups within a curve, and the rows that each pair compares."""
+    first, second = np.triu_indices(len(query.points), 1)
+    offsets = len(query.points) * np.arange(query.n_curves)[:, None]
+    later, earlier = (second + offsets).ravel(), (first + offsets).ravel()
+    return query.maps[later] - query.maps[earlier], later, earlier
+
+
+def stretches(query: Query, band: pd.DataFrame) -> pd.DataFrame:
+    """The unbroken runs of points along the first continuous variable on which the band excludes zero."""
+    sign = np.where(band["band_lower"] > 0, "positive", np.where(band["band_upper"] < 0, "negative", ""))
+    keys = [
+        name
+        for name in band.columns[: band.columns.get_loc("estimate")]
+        if name not in query.study.domain.continuous[:1]
+    ]
+    if not query.study.domain.continuous:
+        return band.loc[sign != "", keys].assign(sign=sign[sign != ""]).reset_index(drop=True)
+    rows, along, found = query.rows, band[query.study.domain.continuous[0]], []
+    lines = np.unique(np.column_stack([query.segment, rows[:, 1:]]), axis=0, return_inverse=True)[1].ravel()
+    for line in np.unique(lines):
+        order = np.flatnonzero(lines == line)
+        order = order[np.argsort(rows[order, 0], kind="stable")]
+        for first, last in sorted(
+            run for side in ("positive", "negative") for run in cautions.runs(sign[order] == side)
+        ):
+            start, end = order[first], order[last]
+            found.append([*(band[key].iloc[start] for key in keys), along.iloc[start], along.iloc[end], sign[start]])
+    return pd.DataFrame(found, columns=[*keys, "start", "end", "sign"])

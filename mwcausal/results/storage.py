@@ -1,0 +1,155 @@
+"""The saved-results format: a zip of one JSON header and plain .npy arrays. docs/saving.md describes it.
+
+The header stores each record's fields by name. Renaming or removing a field of a class in RECORDS, or changing what
+it means, changes the format: raise FORMAT_VERSION and migrate older headers in `read`.
+"""
+
+import dataclasses
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import DataError, Notice
+from .._version import __version__
+from ..data.clusters import Clusters
+from ..data.domain import Domain
+from ..data.sample import Labels
+from ..inference.covariance import Estimate
+from ..inference.tails import Dimension, Tails
+from ..nuisance.crossfit import LearnerFit
+from ..nuisance.folds import Split
+from ..nuisance.overlap import Overlap
+from ..sieves.bases import Basis, Piecewise, Powers, Splines, Tensor
+from ..signals.dose_scores import AdditiveModel, DoseScores
+from ..signals.protocol import Scores
+from .second_stage import Averages, Curve
+from .study import Study
+
+FORMAT, FORMAT_VERSION, HEADER = "mwcausal-results", 1, "header.json"
+RECORDS: dict[str, type] = {
+    "additive_model": AdditiveModel,
+    "averages": Averages,
+    "basis": Basis,
+    "clusters": Clusters,
+    "curve": Curve,
+    "dimension": Dimension,
+    "domain": Domain,
+    "dose_scores": DoseScores,
+    "estimate": Estimate,
+    "labels": Labels,
+    "learner_fit": LearnerFit,
+    "notice": Notice,
+    "overlap": Overlap,
+    "piecewise": Piecewise,
+    "powers": Powers,
+    "scores": Scores,
+    "splines": Splines,
+    "split": Split,
+    "study": Study,
+    "tails": Tails,
+    "tensor": Tensor,
+}
+_TAGS = {record: tag for tag, record in RECORDS.items()}
+
+
+def write(path: str | os.PathLike, study: Study, curve: Curve) -> None:
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save to {path}: the folder {target.parent} does not exist. Create it first.")
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with open(partial, "xb") as file:
+            dump(file, study, curve)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def read(path: str | os.PathLike) -> tuple[Study, Curve]:
+    with open(Path(path).expanduser(), "rb") as file:
+        return parse(file, os.fspath(path))
+
+
+def dump(file: Any, study: Study, curve: Curve) -> None:
+    with zipfile.ZipFile(file, "w") as archive:
+        names: dict[int, tuple[str, np.ndarray]] = {}
+
+        def store(array: np.ndarray) -> str:
+            if id(array) not in names:
+                names[id(array)] = f"{len(names)}.npy", array
+                with archive.open(names[id(array)][0], "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, array, allow_pickle=False)
+            return names[id(array)][0]
+
+        header = {"format": FORMAT, "version": FORMAT_VERSION, "written_by": __version__}
+        contents = {"study": _encode(study, store), "curve": _encode(curve, store)}
+        archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header | contents))
+
+
+def parse(file: Any, name: str) -> tuple[Study, Curve]:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            header = json.loads(archive.read(HEADER)) if HEADER in archive.namelist() else None
+            if not isinstance(header, dict) or header.get("format") != FORMAT:
+                raise DataError(f"{name} is not a saved mwcausal result. Pass a file written by Results.save().")
+            if header["version"] > FORMAT_VERSION:
+                raise DataError(
+                    f"{name} has format version {header['version']}, from a newer mwcausal ({header.get('written_by')}); "
+                    f"this one ({__version__}) reads up to version {FORMAT_VERSION}. Upgrade mwcausal."
+                )
+            study, curve = _decode(header["study"], archive), _decode(header["curve"], archive)
+            if not isinstance(study, Study) or not isinstance(curve, Curve):
+                raise TypeError("unexpected contents")
+            return study, curve
+    except DataError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, OSError, RuntimeError) as error:
+        raise DataError(
+            f"{name} is truncated, damaged or not a saved mwcausal result ({error}). Copy it again, or save the fit "
+            "again with Results.save()."
+        ) from None
+
+
+def _encode(value: Any, store: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return {"array": store(value)}
+    if sparse.issparse(value):
+        return {"csr": [store(part) for part in (value.data, value.indices, value.indptr)], "shape": value.shape}
+    if isinstance(value, tuple | list):
+        return [_encode(item, store) for item in value]
+    if isinstance(value, dict):
+        return {"mapping": {key: _encode(item, store) for key, item in value.items()}}
+    if type(value) in _TAGS:
+        fields = {field.name: _encode(getattr(value, field.name), store) for field in dataclasses.fields(value)}
+        return {"record": _TAGS[type(value)], "fields": fields}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+    if isinstance(value, list):
+        return tuple(_decode(item, archive) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        with archive.open(value["array"]) as member:
+            array = np.lib.format.read_array(member, allow_pickle=False)
+            if member.read():  # reading to the end also makes zipfile verify the checksum
+                raise ValueError("an array is longer than its header says")
+            return array
+    if "csr" in value:
+        parts = tuple(_decode({"array": name}, archive) for name in value["csr"])
+        matrix = sparse.csr_array(parts, shape=tuple(value["shape"]))
+        matrix.check_format()
+        return matrix
+    if "mapping" in value:
+        return {key: _decode(item, archive) for key, item in dict(value["mapping"]).items()}
+    return RECORDS[value["record"]](**{key: _decode(item, archive) for key, item in dict(value["fields"]).items()})

@@ -1,0 +1,90 @@
+"""The small objects that Results' methods return."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._arrays import Floats
+from .._errors import check_alpha
+
+
+def t_quantile(alpha: float, df: Any) -> Floats:
+    check_alpha(alpha)
+    return np.where(np.isinf(df), -special.ndtri(alpha / 2), -special.stdtrit(np.minimum(df, 1e12), alpha / 2))
+
+
+def t_pvalue(estimate: Any, std_err: Any, df: Any) -> Floats:
+    t = np.abs(estimate) / np.where(np.asarray(std_err) > 0, std_err, np.inf)
+    return 2 * np.asarray(np.where(np.isinf(df), special.ndtr(-t), special.stdtr(np.minimum(df, 1e12), -t)))
+
+
+@dataclass(frozen=True)
+class ShapeTest:
+    """A test of the curve's shape, jointly over the points.
+
+    Attributes:
+        null: The hypothesis.
+        derivative: Which derivative of the curve it is about.
+        statistic: The largest t statistic against it, on the normal scale.
+        pvalue: From the bootstrap, so never below 1 / (n_boot + 1) with several points.
+    """
+
+    null: str
+    derivative: Any
+    statistic: float
+    pvalue: float
+
+    def __str__(self) -> str:
+        subject = f"derivative {self.derivative} of the curve" if np.any(self.derivative) else "the curve"
+        return f"H0: {subject} is {self.null}. sup-t = {self.statistic:.3f}, p = {self.pvalue:.4f}"
+
+
+@dataclass(frozen=True)
+class Average:
+    """An average effect or slope. Each attribute is a float, or a Series by arm when there are several arms.
+
+    Attributes:
+        estimate: The average.
+        std_err: Its standard error.
+        pvalue: For the hypothesis that it is zero.
+        df: The degrees of freedom of its t statistic; infinite unless inference is "robust".
+    """
+
+    estimate: Any
+    std_err: Any
+    pvalue: Any
+    df: Any
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """(lower, upper), or a frame with those columns and a row for each arm."""
+        half_width = t_quantile(alpha, self.df) * self.std_err
+        if isinstance(self.estimate, pd.Series):
+            return pd.DataFrame({"lower": self.estimate - half_width, "upper": self.estimate + half_width})
+        return float(self.estimate - half_width), float(self.estimate + half_width)
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """How an omitted confounder could move a binary treatment's effect.
+
+    Attributes:
+        cf_y: The share of the outcome's residual variance that the confounder explains.
+        cf_d: The share of the inverse propensity weights' second moment that it accounts for.
+        rho: The correlation between its effects on the two; 1 is the worst case.
+        alpha: The level of each one-sided band.
+        bounds: By point: `estimate`, `bound_lower`, `bound_upper`, and `band_lower` and `band_upper`, which add
+            sampling error and each hold jointly over the points.
+        robustness_value: The least `cf_y = cf_d` at which the bounds include zero at every point.
+        robustness_value_band: The same for the bands: the strength at which the finding disappears.
+    """
+
+    cf_y: float
+    cf_d: float
+    rho: float
+    alpha: float
+    bounds: pd.DataFrame = field(repr=False)
+    robustness_value: float
+    robustness_value_band: float

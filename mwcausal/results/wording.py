@@ -1,0 +1,35 @@
+"""What to call the curve, in summaries and on axes."""
+
+from typing import Any
+
+import numpy as np
+
+from .study import Study
+
+
+def quantity(study: Study, derivative: Any = 0, reference: Any = None) -> str:
+    labels, names = study.labels, study.domain.names
+    effect = f"{labels.treatment} on {labels.outcome}"
+    text = {
+        "cate": f"Effect of {effect}",
+        "dose_response": f"Mean {labels.outcome}",
+        "slope": f"Effect of a unit of {effect}",
+        "att": f"Effect of {effect}, treated",
+        "late": f"Effect of {effect}, compliers",
+        "did": f"Effect of {effect}, treated",
+        "sieve": f"Mean {labels.outcome}",
+    }.get(study.estimand, study.title)
+    orders = np.atleast_1d(derivative)
+    if orders.any():
+        kind = "Slope" if orders.sum() == 1 else f"Derivative {derivative}"
+        along = f" in {names[int(np.argmax(orders))]}" if len(study.domain.continuous) > 1 else ""
+        text = f"{kind}{along} of {text[0].lower()}{text[1:]}"
+    if isinstance(reference, dict):
+        return f"{text}, relative to {', '.join(f'{name} = {value}' for name, value in reference.items())}"
+    if reference is not None:
+        return f"{text}, relative to {names[0] if len(names) == 1 or np.ndim(reference) == 0 else names} = {reference}"
+    return text
+
+
+def level(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}%"

@@ -1,0 +1,1 @@
+"""Private: bases, the series regression and the choice of its size. Sees arrays only."""

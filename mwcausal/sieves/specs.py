@@ -1,0 +1,146 @@
+"""The bases that users name, and how they are fixed to the data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _limits
+from .._arrays import Floats, thinned
+from .._errors import BasisWarning, DataError, FormulaError, Notice, caution, check_count
+from .bases import Basis, Powers, Splines, Tensor
+
+MOST_DESIGN_CELLS = 500_000_000
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """The basis 1, x, ..., x^degree. `Polynomial(0)` gives the average and `Polynomial(1)` the best line."""
+
+    degree: int
+
+    def __post_init__(self) -> None:
+        check_count("Polynomial's degree", self.degree, 0, _limits.POLYNOMIAL_DEGREE)
+
+
+@dataclass(frozen=True)
+class BSpline:
+    """`df` B-splines in all, constant included, with `df - degree - 1` interior knots at quantiles of x."""
+
+    df: int
+    degree: int = 3
+
+    def __post_init__(self) -> None:
+        check_count("BSpline's degree", self.degree, 0, 5)
+        check_count("BSpline's df", self.df, self.degree + 1, _limits.BASIS_TERMS)
+
+
+@dataclass(frozen=True)
+class KnotSpline:
+    """From bs(x, knots=[...]) in a formula."""
+
+    knots: tuple[float, ...]
+    degree: int
+
+
+Spec = Polynomial | BSpline | KnotSpline
+
+
+def spec_from_call(function: str, arguments: list, keywords: dict[str, Any]) -> Spec:
+    """bs() and poly() leave out the constant, which the curve always has."""
+
+    def bs(df: Any = None, knots: Any = None, degree: int = 3, include_intercept: bool = False) -> Spec:
+        if knots is not None:
+            return KnotSpline(tuple(sorted(set(map(float, knots)))), degree)
+        return BSpline(degree + 1 if df is None else df + (not include_intercept), degree)
+
+    def poly(degree: int = 1, raw: bool = False) -> Spec:
+        return Polynomial(degree)
+
+    try:
+        return bs(*arguments, **keywords) if function == "bs" else poly(*arguments, **keywords)
+    except TypeError as error:
+        raise FormulaError(f"Cannot use this {function}() as a moderator: {error}. Pass basis= instead.") from None
+
+
+class Spread:
+    """The values of one variable, sorted once so that many bases can be placed on them."""
+
+    def __init__(self, values: Floats) -> None:
+        self.low, self.high = float(values.min()), float(values.max())
+        some = np.sort(values[thinned(len(values), 100_000)])
+        self.distinct = np.unique(some)
+        if len(some) < len(values) and len(self.distinct) <= _limits.BASIS_TERMS:
+            self.distinct = np.unique(values)
+        self._sorted = some
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Distinct interior points. A mass point would collect several, so then each value counts once."""
+        points = _sorted_quantiles(self._sorted, levels)
+        between = np.diff(np.searchsorted(self.distinct, np.r_[self.low, points, self.high]))
+        ties = np.searchsorted(self._sorted, points, "right") - np.searchsorted(self._sorted, points)
+        if between.min() < 2 or ties.max(initial=0) > 0.2 * len(self._sorted):
+            return _sorted_quantiles(self.distinct, levels)
+        return points
+
+    def polynomial(self, degree: int) -> Powers:
+        spread = float(self._sorted.std()) or (self.high - self.low) or 1.0
+        return Powers(float(self._sorted.mean()), spread, min(degree, len(self.distinct) - 1))
+
+    def spline(self, interior: Floats, degree: int) -> Splines:
+        return Splines(np.r_[[self.low] * (degree + 1), interior, [self.high] * (degree + 1)], degree)
+
+    def place(self, spec: Spec) -> Powers | Splines:
+        """The basis for `spec`, no larger than the number of distinct values."""
+        if isinstance(spec, Polynomial):
+            return self.polynomial(spec.degree)
+        if len(self.distinct) <= max(spec.degree, 1):
+            return self.polynomial(spec.degree)
+        if isinstance(spec, KnotSpline):
+            return self.spline(np.array([k for k in spec.knots if self.low < k < self.high]), spec.degree)
+        n_pieces = min(spec.df, len(self.distinct)) - spec.degree
+        return self.spline(self.quantiles(np.arange(1, n_pieces) / n_pieces), spec.degree)
+
+
+def _sorted_quantiles(values: Floats, levels: Floats) -> Floats:
+    position = levels * (len(values) - 1)
+    below = np.minimum(position.astype(int), max(len(values) - 2, 0))
+    above = np.minimum(below + 1, len(values) - 1)
+    return values[below] + (position - below) * (values[above] - values[below])
+
+
+def nominal_size(spec: Spec) -> int:
+    if isinstance(spec, KnotSpline):
+        return len(spec.knots) + spec.degree + 1
+    return spec.degree + 1 if isinstance(spec, Polynomial) else spec.df
+
+
+def group_members(x: Floats) -> list[Any]:
+    n_groups = int(x[:, -1].max()) + 1
+    return [slice(None)] if n_groups == 1 else [np.flatnonzero(x[:, -1] == group) for group in range(n_groups)]
+
+
+def check_size(size: int, n_rows: int) -> None:
+    most = min(_limits.BASIS_TERMS, MOST_DESIGN_CELLS // n_rows)
+    if size > most:
+        raise DataError(
+            f"The basis would have {size:,} terms over all groups and arms; the limit for {n_rows:,} rows is {most}. "
+            "Use a smaller basis or fewer groups."
+        )
+
+
+def fixed_basis(specs: tuple[Spec, ...], x: Floats, names: tuple[str, ...]) -> tuple[Basis, list[Notice]]:
+    members, notices = group_members(x), {}
+    check_size(len(members) * int(np.prod([nominal_size(spec) for spec in specs])), len(x))
+    tensors = []
+    for rows in members:
+        factors = tuple(Spread(x[rows, k]).place(spec) for k, spec in enumerate(specs))
+        tensors.append(Tensor(factors))
+        for name, spec, factor in zip(names, specs, factors, strict=True):
+            if factor.size < nominal_size(spec):
+                text = (
+                    f"The values of {name!r} support only {factor.size} of the {nominal_size(spec)} basis terms asked "
+                    "for, so the basis was reduced. Ask for a smaller one."
+                )
+                notices[name] = caution(BasisWarning, text)
+    return Basis(tuple(tensors)), list(notices.values())

@@ -1,0 +1,76 @@
+"""The parts of a dose-response score that the signal alone does not show. docs/method.md derives them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Floats, Matrix, chunks, scale_rows, weighted_gram
+from ..nuisance.least_squares import conjugate_gradient, pseudo_inverse
+
+MOST_DIRECT_COLUMNS = 1_500
+
+
+@dataclass(frozen=True)
+class AdditiveModel:
+    """Least squares on an intercept and terms in the dose, followed by the standardised controls."""
+
+    columns: Matrix
+    n_dose_columns: int
+
+    def solve(self, right: Floats, weights: Floats) -> Floats:
+        """The inverse of the mean Gram matrix, times `right`."""
+        (n_rows, width), shares = self.columns.shape, weights / weights.sum()
+        ridge = np.zeros(width)
+        if width > n_rows / 3:  # an exact fit would cost more variance than the bias it removes
+            ridge[self.n_dose_columns :] = width / n_rows * (0.01 if sparse.issparse(self.columns) else 1)
+        if sparse.issparse(self.columns):
+            gram = self.columns.T @ scale_rows(self.columns, shares)
+        elif width <= MOST_DIRECT_COLUMNS:
+            return pseudo_inverse(weighted_gram(self.columns, shares) + np.diag(ridge)) @ right
+        else:
+            gram = weighted_gram(self.columns, shares)
+        ridge = ridge[:, None] + 1e-12
+        diagonal = gram.diagonal()[:, None] + ridge
+        return conjugate_gradient(lambda v: gram @ v + ridge * v, right, diagonal, np.zeros_like(right), 1e-9)
+
+
+@dataclass(frozen=True)
+class DoseScores:
+    dose: Floats
+    nodes: Floats
+    departures: Floats  # mu(node, w) - m(node) for each row
+    ratio: Floats
+    additive: AdditiveModel | None  # None when the outcome model is known
+    residual: Floats  # held-out, with its trend in the dose removed
+    absorbed: Floats  # the part of ratio * residual that balancing took out of the signal
+
+    def extra(self, design: Floats, weights: Floats) -> Floats:
+        """What each row adds to `design * (b - fitted)`, before its weight."""
+        shares = weights / weights.sum()
+        at_nodes = self._node_shares(shares) @ design
+        imbalance = None if self.additive is None else self._imbalance(self.additive, design, shares)
+        extra = np.empty_like(design)
+        for rows in chunks(len(design)):
+            extra[rows] = self.departures[rows] @ at_nodes + design[rows] * self.absorbed[rows, None]
+            if self.additive is not None:
+                extra[rows] -= (self.additive.columns[rows] @ imbalance) * self.residual[rows, None]
+        return extra
+
+    def _node_shares(self, shares: Floats) -> Matrix:
+        """Each row's share, split between the two nodes around its dose."""
+        position = np.interp(self.dose, self.nodes, np.arange(len(self.nodes)))
+        left = np.minimum(position.astype(np.int32), len(self.nodes) - 2)
+        split = np.column_stack([left + 1 - position, position - left]) * shares[:, None]
+        layout = np.column_stack([left, left + 1]).ravel(), np.arange(0, 2 * len(left) + 1, 2)
+        return sparse.csc_array((split.ravel(), *layout), shape=(len(self.nodes), len(left)))
+
+    def _imbalance(self, model: AdditiveModel, design: Floats, shares: Floats) -> Floats:
+        """How an error in each of the additive model's coefficients would move the curve, after the ratio."""
+        k, moved = model.n_dose_columns, np.zeros((model.columns.shape[1], design.shape[1]))
+        for rows in chunks(len(design)):
+            columns, weighted = model.columns[rows], design[rows] * shares[rows, None]
+            moved += columns.T @ (weighted * self.ratio[rows, None])
+            moved[:k] -= columns[:, :k].T @ weighted
+        moved[k:] -= np.outer((shares @ model.columns)[k:], shares @ design)
+        return model.solve(moved, shares)
