@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .._arrays import Floats, Ints, Matrix, column_moments, weighted_gram
 from .bases import Basis, Powers, Splines, Tensor
-from .specs import BSpline, Polynomial, Spread, check_size, group_members
+from .specs import BSpline, Spread, check_size, group_members
 
 CURVE_SIZES = (2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48)
 SURFACE_SIZES = (2, 3, 4, 5, 6, 8, 10)
@@ -38,7 +38,11 @@ def choose_basis(x: Floats, b: Floats, a: Floats | None, weights: Floats, codes:
 
 def sized(spread: Spread, size: int) -> Powers | Splines:
     size = min(size, len(spread.distinct))
-    return spread.place(Polynomial(size - 1) if size <= 4 or len(spread.distinct) <= SATURATED else BSpline(size))
+    if size <= 4 or len(spread.distinct) <= SATURATED:
+        return spread.polynomial(size - 1)
+    if len(spread.distinct) < 3 * size:  # evenly spaced knots could leave a piece without a value
+        return spread.place(BSpline(size))
+    return spread.spline(spread.blended(np.arange(1, size - 3) / (size - 3)), 3)
 
 
 def working_terms(basis: Basis | None, dose: Floats, weights: Floats, codes: list[Ints], cells: Ints) -> Floats:

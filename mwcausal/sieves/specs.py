@@ -83,6 +83,15 @@ class Spread:
             return _sorted_quantiles(self.distinct, levels)
         return points
 
+    def blended(self, levels: Floats) -> Floats:
+        """Quantiles of an equal mixture of the distinct values and a uniform over their bulk.
+
+        Plain quantiles of a skewed variable crowd its knots into a sliver, where the slope is then wildly noisy.
+        """
+        low, high = _sorted_quantiles(self.distinct, np.array([0.01, 0.99]))
+        mixture = np.linspace(0, 1, len(self.distinct)) + np.clip((self.distinct - low) / (high - low), 0, 1)
+        return np.interp(levels, mixture / 2, self.distinct)
+
     def polynomial(self, degree: int) -> Powers:
         spread = float(self._sorted.std()) or (self.high - self.low) or 1.0
         return Powers(float(self._sorted.mean()), spread, min(degree, len(self.distinct) - 1))

@@ -1,0 +1,1 @@
+"""Studies that measure coverage and speed. Run them from the repository's root."""

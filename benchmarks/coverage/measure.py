@@ -1,0 +1,61 @@
+"""Fit one sample and record how the band did."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import mwcausal as mw
+
+from .designs import HARDER, PAPER
+from .estimand_designs import ESTIMANDS
+from .world import Draw
+
+DESIGNS = PAPER | HARDER | ESTIMANDS
+NULLS = ("zero", "constant", "linear", "nonnegative", "nonpositive", "increasing", "decreasing")
+COMPARISON_EVERY = 5  # median widths settle quickly, so the side fits use every fifth sample
+
+
+def fit(draw: Draw, seed: int, **changes: Any) -> mw.Results:
+    options = {"cluster": draw.cluster, **draw.options, **changes}
+    return mw.CausalFunction.from_formula(draw.formula, draw.data, **options).fit(seed=seed)
+
+
+def band_of(draw: Draw, results: mw.Results) -> pd.DataFrame:
+    if draw.confounding is not None:
+        return results.sensitivity(**draw.confounding, at=draw.at).bounds
+    return results.band(draw.at, derivative=draw.derivative)
+
+
+def score(band: pd.DataFrame, truth: Any) -> dict[str, Any]:
+    """A band with a NaN covers nothing."""
+    return {
+        "covered": bool(((band["band_lower"] <= truth) & (truth <= band["band_upper"])).all()),
+        "half_width": float(np.median(band["band_upper"] - band["band_lower"]) / 2),
+        "rmse": float(np.sqrt(np.mean((band["estimate"] - truth) ** 2))),
+    }
+
+
+def measure(name: str, seed: int) -> dict[str, Any]:
+    design = DESIGNS[name]
+    draw, record = design.draw(seed), {"seed": seed}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            results = fit(draw, seed)
+            band = band_of(draw, results)
+        except Exception as error:
+            return record | {"covered": False, "failed": f"{type(error).__name__}: {error}"}
+        truth = np.asarray(draw.truth(band))
+        record |= score(band, truth) | {"terms": len(results.params)}
+        record["warned"] = " ".join(sorted({warning.category.__name__ for warning in caught}))
+        if design.tests:
+            record |= {null: results.test(null, draw.at).pvalue for null in NULLS}
+            record |= {side: score(results.band(draw.at, side=side), truth)["covered"] for side in ("lower", "upper")}
+        if seed % COMPARISON_EVERY == 0:
+            record["true_half_width"] = score(band_of(draw, fit(draw, seed, nuisance=draw.known)), truth)["half_width"]
+        if design.unclustered:
+            plain = score(band_of(draw, fit(draw, seed, cluster=None)), truth)
+            record |= {f"unclustered_{key}": value for key, value in plain.items()}
+    return record
