@@ -23,5 +23,6 @@ def named_estimator(name: str, *, classifier: bool, is_sparse: bool) -> Any:
         kind = ensemble.HistGradientBoostingClassifier if classifier else ensemble.HistGradientBoostingRegressor
         return kind(max_iter=rounds, max_depth=depth, learning_rate=0.06, min_samples_leaf=10, early_stopping=False)
     kind = neural_network.MLPClassifier if classifier else neural_network.MLPRegressor
-    network = kind((32,), alpha=3.0 if classifier else 0.3, learning_rate_init=0.01, max_iter=300, tol=1e-3)
+    penalty = 3.0 if classifier else 0.3
+    network = kind(hidden_layer_sizes=(32,), alpha=penalty, learning_rate_init=0.01, max_iter=300, tol=1e-3)
     return make_pipeline(SimpleImputer(add_indicator=True), StandardScaler(with_mean=not is_sparse), network)

@@ -1,0 +1,26 @@
+"""Settings and fixtures for all tests."""
+
+import os
+from pathlib import Path
+
+# Set before NumPy loads: test processes run side by side, and have no screen.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+import pandas as pd  # noqa: E402
+import pytest  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def trust_path():
+    beside_checkout = Path(__file__).resolve().parents[2] / "shared" / "data" / "trust.csv.gz"
+    path = Path(os.environ.get("MWCAUSAL_TRUST_DATA") or beside_checkout)
+    if not path.is_file():
+        pytest.skip("the trust data are not distributed with the package; set MWCAUSAL_TRUST_DATA to their CSV file")
+    return path
+
+
+@pytest.fixture
+def trust_data(trust_path):
+    return pd.read_csv(trust_path)
