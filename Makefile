@@ -1,0 +1,55 @@
+# Every target sets up what it needs in .venv. Pass options on with ARGS, as in `make test ARGS="-k sieve"`.
+PYTHON ?= python3
+VENV ?= .venv
+PY := $(VENV)/bin/python
+INSTALL := $(PY) -m pip install --quiet --disable-pip-version-check --no-compile
+# The newest rpy2 cannot be imported with an older R, such as Debian's 4.2.
+RPY2 ?= $(shell Rscript -e 'cat(if (getRversion() < "4.5") "rpy2==3.5.17" else "rpy2")')
+
+.PHONY: help demo test test-r lint replicate vignettes coverage speed clean
+.PRECIOUS: $(VENV)/.with-%
+
+help:  ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
+
+demo: $(VENV)/.installed  ## fit simulated data, print the summary and write output/demo.png
+	$(PY) examples/demo.py
+
+test: $(VENV)/.with-test  ## the Python tests; those that need R are skipped without it
+	$(PY) -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+test-r: $(VENV)/.with-test  ## the R package's checks and the rpy2 tests; a skip is a failure
+	@command -v Rscript >/dev/null || { echo "make test-r needs R; docs/contributing.md lists the packages."; exit 1; }
+	$(INSTALL) "$(RPY2)"
+	r-wrapper/check.sh $(abspath $(PY))
+	MWCAUSAL_REQUIRE_R=1 $(PY) -m pytest --quiet tests/r $(ARGS)
+
+lint: $(VENV)/.with-lint  ## ruff on all code and mypy on the package
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+
+replicate: $(VENV)/.installed  ## the paper's tables and figures
+	$(PY) -m mwcausal.replication $(ARGS)
+
+vignettes: $(VENV)/.with-vignettes  ## run the tutorials and rewrite their output
+	$(PY) vignettes/build.py $(ARGS)
+
+coverage: $(VENV)/.with-bench  ## the coverage study
+	$(PY) -m benchmarks.coverage $(ARGS)
+
+speed: $(VENV)/.with-bench  ## time and memory beside DoubleML and EconML
+	$(PY) -m benchmarks.speed $(ARGS)
+
+clean:  ## remove the environment and build products
+	rm -rf $(VENV) build dist *.egg-info .*_cache
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	@echo "Installing mwcausal and its dependencies into $(VENV); this takes a minute the first time."
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.with-%: $(VENV)/.installed
+	$(INSTALL) --editable ".[$*]"
+	@touch $@
