@@ -61,14 +61,14 @@ def draw(rule: str | None, curve: str, seed: int) -> Draw:
 
 def paper_columns(rule: str | None, reading: Reading, curve: str, seed: int) -> Record:
     """The six columns of a published row."""
-    sample, record = draw(rule, curve, seed), {}
-    options = {"outcome_learner": reading.learner, "treatment_learner": reading.learner}
+    sample, learners = draw(rule, curve, seed), dict.fromkeys(("outcome_learner", "treatment_learner"), reading.learner)
+    model, record = None, {}
     for method in METHODS:
         folds: dict[str, Any] = {"n_folds": reading.n_folds, "n_rep": 1} if method == "crossfit" else {}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MWCausalWarning)
             try:
-                model = sample.model(basis=Polynomial(reading.degree), **options)
+                model = model or sample.model(basis=Polynomial(reading.degree), **learners)
                 results = model.fit(method, inference="paper", n_boot=N_BOOT, seed=seed, progress=False, **folds)
             except (DataError, LearnerError) as error:
                 record |= {f"{method}_{band}": _failure(error) for band in BANDS}
