@@ -1,11 +1,14 @@
 """Run independent jobs through joblib, on whichever backend is active."""
 
 import functools
-from collections.abc import Callable, Sequence
-from types import TracebackType
+import uuid
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
@@ -23,38 +26,79 @@ def single_threaded_blas() -> Any:
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
+@dataclass(frozen=True)
+class _Shared:
+    """Stands for a value that every Dask worker holds."""
+
+    key: str
+
+    def fetch(self) -> Any:
+        from distributed import get_worker
+
+        return get_worker().plugins[self.key].value  # type: ignore[attr-defined]
+
+
+def _send_to_workers(client: Any, value: Any) -> _Shared:
+    """A plugin, unlike scattered data, is never thinned to one copy and also reaches workers that join later."""
+    from distributed import WorkerPlugin
+
+    plugin: Any = WorkerPlugin()
+    plugin.value, key = value, f"mwcausal-{uuid.uuid4().hex}"
+    client.register_plugin(plugin, name=key)
+    return _Shared(key)
+
+
+def _run_on_one_core(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The jobs already fill the cores, so a learner's own n_jobs would only oversubscribe them."""
+    with single_threaded_blas(), parallel_config(backend="sequential"):
+        return function(*(value.fetch() if isinstance(value, _Shared) else value for value in arguments))
+
+
+def _cancel(results: Any) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # joblib's remark on unused results would distract from the real error
+        results.close()
+
+
 class Workers:
-    """One fit's pool of workers. On a Dask cluster it sends each shared array to each worker once."""
+    """One fit's pool of workers. Leaving the `with` block stops any jobs that are still running."""
 
     def __init__(self, n_jobs: int | None = None, progress: bool | None = False) -> None:
-        self._client = getattr(get_active_backend()[0], "client", None)
+        self._client = None if n_jobs == 1 else getattr(get_active_backend()[0], "client", None)
         self._n_jobs = -1 if n_jobs is None and self._client is not None else n_jobs
         self._progress = progress
-        self._shared: dict[int, tuple[Any, Any]] = {}
+        self._shared: dict[int, tuple[Any, _Shared]] = {}
+        self._cleanup = ExitStack()
 
     def __enter__(self) -> "Workers":
         return self
 
-    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+    def __exit__(self, *error: object) -> None:
         self._shared.clear()
+        self._cleanup.close()
 
     def share(self, value: Any) -> Any:
-        """What to pass to jobs in place of a large value that many of them read."""
+        """What to pass to jobs in place of a large value that many read. A Dask worker receives it once."""
         if self._client is None:
             return value
         if id(value) not in self._shared:
-            # The value is kept so that its id cannot be reused.
-            self._shared[id(value)] = value, self._client.scatter([value], broadcast=True, hash=False)[0]
+            shared = _send_to_workers(self._client, value)
+            self._cleanup.callback(self._client.unregister_worker_plugin, shared.key)
+            self._shared[id(value)] = value, shared  # the value is kept so that its id cannot be reused
         return self._shared[id(value)][1]
 
-    def map(self, function: Callable[..., Any], jobs: Sequence[tuple], label: str, *, light: bool = False) -> Any:
+    def map(
+        self, function: Callable[..., Any], jobs: Sequence[tuple], label: str, *, light: bool = False
+    ) -> Iterator[Any]:
         """Yield the results in order. `light` jobs are not worth a process's start-up, so they use threads."""
-        if self._client is None and len(jobs) == 1:
+        if self._client is None and (len(jobs) == 1 or self._n_jobs == 1 or effective_n_jobs(self._n_jobs) == 1):
             results: Any = (function(*job) for job in jobs)
         else:
             parallel = Parallel(self._n_jobs, prefer="threads" if light else None, return_as="generator")
-            results = parallel(delayed(function)(*job) for job in jobs)
+            results = parallel(delayed(_run_on_one_core)(function, *job) for job in jobs)
+            self._cleanup.callback(_cancel, results)
         if self._progress is False:
             return results
         delay = 0 if self._progress else SECONDS_BEFORE_PROGRESS
-        return tqdm(results, total=len(jobs), desc=label, unit="fit", delay=delay, leave=False)
+        bar = tqdm(results, total=len(jobs), desc=label, unit="fit", delay=delay, leave=False)
+        return iter(self._cleanup.enter_context(bar))

@@ -1,0 +1,76 @@
+"""Fits on a real Dask cluster: two worker processes on the loopback interface."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import parallel_learners as learners
+import pytest
+from joblib import parallel_config
+from parallel_learners import PATIENCE, model, wait_for, writers
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import LinearRegression
+
+import mwcausal as mw
+
+distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
+pytestmark = pytest.mark.filterwarnings("ignore::mwcausal.MWCausalWarning")  # the learners here are crude
+
+
+@pytest.fixture(scope="module")
+def client():
+    addresses = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **addresses) as cluster,
+        distributed.Client(cluster) as connected,
+    ):
+        yield connected
+
+
+def on_cluster(built, **options):
+    with parallel_config(backend="dask"):
+        return built.fit(seed=0, **options)
+
+
+@pytest.mark.parametrize("kind", ["cate", "dose"])
+@pytest.mark.parametrize("learner", ["auto", RandomForestRegressor(3, min_samples_leaf=20)], ids=["auto", "forest"])
+def test_same_numbers_as_on_one_core(client, kind, learner):
+    built, sizes = model(kind, outcome_learner=learner, treatment_learner=learner), {"n_folds": 2, "n_rep": 2}
+    np.testing.assert_array_equal(on_cluster(built, **sizes).band(), built.fit(seed=0, **sizes).band())
+
+
+def test_each_worker_gets_the_data_once_and_drops_it_afterwards(client, tmp_path):
+    fits, arrivals = tmp_path / "fits", tmp_path / "arrivals"
+    fits.mkdir()
+    arrivals.mkdir()
+    client.run(learners.note_arrivals_of_data, arrivals)
+    try:
+        on_cluster(model(outcome_learner=learners.Linear(fits), treatment_learner=LinearRegression()), n_folds=4)
+    finally:
+        client.run(learners.note_arrivals_of_data, None)
+    assert len(list(fits.iterdir())) == 2 * 4 * 4 and len(writers(fits)) == 2
+    assert len(list(arrivals.iterdir())) == 2 and writers(arrivals) == writers(fits)
+    assert set(client.run(learners.copies_of_data).values()) == {0}
+
+
+def test_a_learners_error_comes_back_whole(client):
+    with pytest.raises(mw.LearnerError, match=r"'outcome_0'.* block \(\d, \d\).*no luck"):
+        on_cluster(model(outcome_learner=learners.Broken()))
+
+
+def test_a_worker_killed_in_mid_fit_changes_nothing(client, tmp_path):
+    gate = tmp_path / "gate"
+    gate.mkdir()
+    built = model(outcome_learner=learners.Held(gate), treatment_learner=LinearRegression())
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(on_cluster, built)
+        wait_for(lambda: len(writers(gate)) == 2)
+        psutil.Process(min(writers(gate))).kill()
+        wait_for(lambda: len(writers(gate)) == 3)  # its replacement has the data too, and has started on a block
+        gate.rename(tmp_path / "open")
+        survived = running.result(PATIENCE)
+    np.testing.assert_array_equal(survived.band(), built.fit(seed=0).band())

@@ -1,0 +1,72 @@
+"""Fits on several processes of one machine."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import parallel_learners as learners
+import pytest
+from joblib import parallel_config
+from parallel_learners import PATIENCE, model, wait_for, writers
+from sklearn.ensemble import RandomForestRegressor
+
+import mwcausal as mw
+
+
+@pytest.mark.parametrize("kind", ["cate", "dose"])
+@pytest.mark.parametrize("learner", ["auto", "linear", RandomForestRegressor(3, min_samples_leaf=20)], ids=str)
+def test_numbers_do_not_depend_on_n_jobs(kind, learner):
+    built = model(kind, outcome_learner=learner, treatment_learner=learner)
+    one, two = (built.fit(seed=0, n_folds=3, n_rep=2, n_jobs=n_jobs) for n_jobs in (1, 2))
+    np.testing.assert_array_equal(two.signal, one.signal)
+    np.testing.assert_array_equal(two.band(), one.band())
+
+
+def test_each_worker_keeps_to_one_thread(tmp_path):
+    with parallel_config("loky", inner_max_num_threads=2):
+        model(outcome_learner=learners.CountsThreads(tmp_path)).fit(seed=0, n_folds=2, n_jobs=2)
+    assert os.getpid() not in writers(tmp_path)
+    assert {note.read_text() for note in tmp_path.iterdir()} == {"1"}
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize(
+    ("learner", "cause"), [(learners.Broken(), "ZeroDivisionError: no luck"), (learners.PredictsNan(), "missing")]
+)
+def test_a_learners_error_names_the_nuisance_and_the_block(n_jobs, learner, cause):
+    with pytest.raises(mw.LearnerError, match=r"'outcome_0'.* block \(\d, \d\) of split \d") as caught:
+        model(outcome_learner=learner).fit(seed=0, n_rep=2, n_jobs=n_jobs)
+    assert cause in str(caught.value) and type(learner).__name__ in str(caught.value)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+@pytest.mark.parametrize("whole_group", [True, False], ids=["terminal", "notebook"])
+def test_ctrl_c_stops_the_fit_and_its_workers(tmp_path, whole_group):
+    code = f"import parallel_learners; parallel_learners.interrupted_fit({str(tmp_path)!r})"
+    program = subprocess.Popen(
+        [sys.executable, "-c", code], cwd=Path(__file__).parent, stdout=subprocess.PIPE, start_new_session=True
+    )
+    try:
+        wait_for(lambda: len(writers(tmp_path)) == 2)
+        (os.killpg if whole_group else os.kill)(program.pid, signal.SIGINT)
+        assert program.communicate(timeout=PATIENCE)[0].strip() == b"workers left: 0"
+    finally:
+        if program.poll() is None:
+            os.killpg(program.pid, signal.SIGKILL)
+
+
+def test_progress_bar_names_the_nuisance_and_counts_its_fits(capsys, tmp_path):
+    built = model(outcome_learner=learners.Linear(tmp_path))
+    built.fit(seed=0, n_folds=3, progress=True)
+    shown = capsys.readouterr()
+    assert "outcome_1" in shown.err and "/9" in shown.err and not shown.out
+    built.fit(seed=0, n_folds=3, progress=False)
+    assert capsys.readouterr() == ("", "")
+
+
+def test_import_loads_no_plotting_r_or_dask():
+    code = "import sys, mwcausal; print(*{'matplotlib', 'rpy2', 'distributed'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
