@@ -7,17 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
 from ._arrays import Floats
 from ._errors import DataError, FormulaError, check_choice, check_count, emit
 from ._parallel import Workers, single_threaded_blas
-from .data import formula as formulas
 from .data.assemble import Assembler, fixed_effects_notice
-from .data.formula import Factor, Roles
-from .data.request import Request, formula_columns, roles_from_arrays
-from .data.table import Table
+from .data.formula import Factor, basis_call
+from .data.request import Request, Source, source_from_arrays, source_from_formula
 from .nuisance.crossfit import Nuisances, check_learner, is_builtin
 from .nuisance.learner import Workspace
 from .nuisance.plan import default_sizes, make_plan, split_units
@@ -75,12 +71,9 @@ class CausalFunction:
         treated: Any = None,
         reference: Any = None,
     ) -> None:
-        table, roles, columns = roles_from_arrays(outcome, treatment, _from_r(moderators), _from_r(controls))
-        wide = controls if sparse.issparse(controls) else None
-        if wide is not None and wide.shape[0] != table.n_rows:
-            raise DataError(f"controls has {wide.shape[0]:,} rows but the outcome has {table.n_rows:,}.")
-        request = Request(_from_r(cluster), weights, instrument, baseline, nuisance, missing, treated, reference)
-        self._set_up(table, roles, columns, request, estimand, basis, (outcome_learner, treatment_learner), wide, False)
+        request = Request(cluster, weights, instrument, baseline, nuisance, missing, treated, reference)
+        source = source_from_arrays(outcome, treatment, moderators, controls)
+        self._set_up(source, request, estimand, basis, (outcome_learner, treatment_learner))
 
     @classmethod
     def from_formula(
@@ -113,43 +106,29 @@ class CausalFunction:
         """
         caller = inspect.currentframe().f_back  # type: ignore[union-attr]
         namespace = {"np": np, **caller.f_globals, **caller.f_locals}  # type: ignore[union-attr]
-        table = Table(_from_r(data))
         request = Request(cluster, weights, instrument, baseline, nuisance, missing, treated, reference)
-        roles = formulas.parse(formula, table, namespace, request.column_names())
-        model, learners = cls.__new__(cls), (outcome_learner, treatment_learner)
-        model._set_up(table, roles, formula_columns(roles, table), request, estimand, basis, learners, None, True)
+        source = source_from_formula(formula, data, namespace, request)
+        model = cls.__new__(cls)
+        model._set_up(source, request, estimand, basis, (outcome_learner, treatment_learner))
         return model
 
-    def _set_up(
-        self,
-        table: Table,
-        roles: Roles,
-        columns: dict[str, pd.Series],
-        request: Request,
-        estimand: Any,
-        basis: Any,
-        learners: tuple[Any, Any],
-        wide: Any,
-        is_formula: bool,
-    ) -> None:
+    def _set_up(self, source: Source, request: Request, estimand: Any, basis: Any, learners: tuple[Any, Any]) -> None:
         check_learner("outcome_learner", learners[0])
         check_learner("treatment_learner", learners[1])
-        assembler = Assembler(roles, table, columns, request, first_is_moderator=False)
-        # In a formula '| 1 |' asks for an average; the constructor has no way to say so but estimand=.
-        names_moderators = roles.moderators is not None if is_formula else bool(roles.moderators)
+        assembler = Assembler(source, request, first_is_moderator=False)
         extras = set(assembler.gathered.extras) - {"weights"}
         self._estimand, self._signal, has_arms = dispatch(
             estimand,
             assembler.treatment_kind(),
-            roles.treatment.label,
-            names_moderators=names_moderators,
+            source.roles.treatment.label,
+            names_moderators=source.names_moderators,
             extras=extras,
         )
         over_dose = self._estimand == "dose_response"
         if request.missing == "keep" and not over_dose:  # the first term has turned out to be a moderator
-            assembler = Assembler(roles, table, columns, request, first_is_moderator=True)
-        moderators, basis = _moderators(roles, table, basis, over_dose)
-        self._sample = assembler.sample(moderators, has_arms=has_arms, over_dose=over_dose, wide=wide)
+            assembler = Assembler(source, request, first_is_moderator=True)
+        moderators, basis = _moderators(source, basis, over_dose)
+        self._sample = assembler.sample(moderators, has_arms=has_arms, over_dose=over_dose)
         self._basis, self._learners = resolve_basis(basis, self._sample._domain, self._sample._x), learners
         emit((*self._sample._notices, *self._basis.notices))
 
@@ -234,16 +213,9 @@ def resolve_seed(seed: Any) -> int:
     return secrets.randbelow(2**31 - 1) if seed is None else check_count("seed", seed, 0, 2**64 - 1)
 
 
-def _from_r(value: Any) -> Any:
-    if not type(value).__module__.startswith("rpy2"):
-        return value
-    from .r import to_pandas
-
-    return to_pandas(value)
-
-
-def _moderators(roles: Roles, table: Table, basis: Any, over_dose: bool) -> tuple[tuple[Factor, ...], Any]:
+def _moderators(source: Source, basis: Any, over_dose: bool) -> tuple[tuple[Factor, ...], Any]:
     """The moderators, and the basis: `bs()` or `poly()` around a moderator sets it."""
+    roles = source.roles
     if over_dose:
         if roles.moderators:
             raise FormulaError(
@@ -253,7 +225,7 @@ def _moderators(roles: Roles, table: Table, basis: Any, over_dose: bool) -> tupl
         return (), basis
     factors, specs = [], []
     for factor in roles.moderator_factors():
-        call = formulas.basis_call(factor, table, roles.namespace)
+        call = basis_call(factor, source.table, roles.namespace)
         factors.append(factor if call is None else call[0])
         if call is not None:
             specs.append(spec_from_call(*call[1:]))

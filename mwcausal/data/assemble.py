@@ -14,10 +14,9 @@ from .clusters import Clusters, is_constant_within, read_clusters
 from .columns import Categories, check_finite, is_date, read_column, read_numbers
 from .controls import Block, Controls, absorbed_dimensions, combine, encode, interact
 from .domain import FEW_VALUES, read_domain
-from .formula import Factor, Roles, Term, evaluate, term_label
-from .request import Request, gather
+from .formula import Factor, Term, evaluate, term_label
+from .request import Request, Source, gather
 from .sample import Labels, Sample
-from .table import Table
 from .treatment import code_arms, count_values, evident_zero
 
 RESULT_COLUMNS = ("estimate", "std_err", "ci_lower", "ci_upper", "band_lower", "band_upper")
@@ -26,10 +25,10 @@ RESULT_COLUMNS = ("estimate", "std_err", "ci_lower", "ci_upper", "band_lower", "
 class Assembler:
     """Turns gathered columns into a Sample in two steps, because the treatment decides the other roles."""
 
-    def __init__(
-        self, roles: Roles, table: Table, columns: dict[str, pd.Series], request: Request, *, first_is_moderator: bool
-    ) -> None:
-        gathered = gather(table, columns, roles.control_variables(first_is_moderator=first_is_moderator), request)
+    def __init__(self, source: Source, request: Request, *, first_is_moderator: bool) -> None:
+        roles, self._wide = source.roles, source.sparse_controls
+        optional = roles.control_variables(first_is_moderator=first_is_moderator)
+        gathered = gather(source.table, source.columns, optional, request)
         self.roles, self.gathered, self.request = roles, gathered, request
         self.n_rows = len(gathered.rows)
         self._treatment = self._read(roles.treatment, "treatment")
@@ -41,26 +40,29 @@ class Assembler:
         count = count_values(self._treatment, FEW_VALUES)
         return "binary" if count <= 2 else "few values" if count <= FEW_VALUES else "continuous"
 
-    def sample(self, moderators: tuple[Factor, ...], *, has_arms: bool, over_dose: bool, wide: Matrix = None) -> Sample:
-        """`wide` is a sparse matrix of further controls, with a row for each row of the data as given."""
-        roles, gathered = self.roles, self.gathered
+    def sample(self, moderators: tuple[Factor, ...], *, has_arms: bool, over_dose: bool) -> Sample:
+        roles, gathered, wide = self.roles, self.gathered, self._wide
         clusters, notices = read_clusters(gathered.clusters, self.n_rows)
         outcome = self._outcome(notices)
         treatment, arms = self._code_treatment(has_arms, notices)
         variables = {factor.label: self._read(factor, "moderator") for factor in moderators}
-        dates = {factor.label for factor in moderators if is_date(self._series(factor, "moderator"))}
-        check_axis_names([roles.treatment.label] if over_dose else list(variables))
-        domain, x = read_domain({roles.treatment.label: treatment} if over_dose else variables, dates, self.n_rows)
+        axes = {roles.treatment.label: treatment} if over_dose else variables
+        dates = {f.label for f in ((roles.treatment,) if over_dose else moderators) if is_date(self._series(f, "axis"))}
+        check_axis_names([*axes, *[roles.treatment.label] * (len(arms) > 2)])
+        domain, x = read_domain(axes, dates, self.n_rows)
         own = {(factor.label,) for factor in moderators}
         terms = [term for term in roles.controls if tuple(factor.label for factor in term) not in own]
         blocks = [encode(values, label) for label, values in variables.items()]
         blocks += self._control_blocks(terms, wide, list(variables.values()))
         controls = combine(blocks, self.n_rows)
-        _refuse_copies(controls, {roles.outcome.label: outcome, roles.treatment.label: treatment})
-        absorbed = absorbed_dimensions(controls, clusters)
-        _refuse_absorbed_treatment(absorbed, clusters, treatment, roles.treatment.label)
         extras = gathered.extras
         names: dict[str, Any] = {role: str(values.name) for role, values in extras.items()}
+        instrument = _instrument(extras["instrument"]) if "instrument" in extras else None
+        baseline = _baseline(extras["baseline"], outcome) if "baseline" in extras else None
+        assigned = {} if instrument is None else {names["instrument"]: instrument}
+        _refuse_copies(controls, {roles.outcome.label: outcome, roles.treatment.label: treatment, **assigned})
+        absorbed = absorbed_dimensions(controls, clusters)
+        _refuse_absorbed_treatment(absorbed, clusters, treatment, roles.treatment.label)
         control_labels = [*variables, *map(term_label, terms)]
         control_labels += [] if wide is None else [f"{wide.shape[1]:,} sparse columns"]
         counts = {"n_missing": gathered.n_missing, "n_zero_weight": gathered.n_zero_weight}
@@ -68,10 +70,8 @@ class Assembler:
             outcome=read_only(outcome.copy()),
             treatment=read_only(treatment.copy()),
             weights=read_only(gathered.weights),
-            instrument=_instrument(extras["instrument"]) if "instrument" in extras else None,
-            baseline=read_numbers(extras["baseline"], names["baseline"], "baseline").copy()
-            if "baseline" in extras
-            else None,
+            instrument=instrument,
+            baseline=baseline,
             _x=x,
             _domain=domain,
             _controls=controls,
@@ -119,6 +119,8 @@ class Assembler:
         factor, request = self.roles.treatment, self.request
         reference = factor.reference if request.reference is None else request.reference
         if has_arms:
+            if factor.levels and reference is None and request.treated is None:  # an order given outright decides
+                reference = getattr(self._treatment, "levels", (None,))[0]
             codes, arms, more = code_arms(self._treatment, factor.label, "treatment", request.treated, reference)
             notices += more
             return codes, arms
@@ -141,7 +143,8 @@ class Assembler:
                 blocks.append(block)
         if wide is not None:
             matrix = sparse.csr_array(wide, dtype=float)[self.gathered.rows]
-            check_finite(matrix.data, "controls")
+            if not np.isfinite(matrix.data).all():
+                raise DataError("The sparse controls include a missing or infinite value. Fill it in or drop its row.")
             blocks.append(Block(matrix, [f"w{k + 1}" for k in range(matrix.shape[1])]))
         return blocks
 
@@ -149,6 +152,10 @@ class Assembler:
         columns = evaluate(factor, self.gathered.variables, self.roles.namespace)
         keep = self.request.missing == "keep"
         if len(columns) > 1:
+            if not all(map(pd.api.types.is_numeric_dtype, columns)):
+                raise FormulaError(
+                    f"{factor.label!r} has several columns, not all numeric. Give them as separate terms."
+                )
             values = check_finite(np.column_stack(columns).astype(float), factor.label, allow_missing=keep)
             return Block(values, [f"{factor.label}[{k + 1}]" for k in range(len(columns))])
         column = read_column(columns[0], factor.label, categorical=factor.categorical)
@@ -176,7 +183,14 @@ def _instrument(values: pd.Series) -> Floats:
     column = read_column(values, name)
     if (len(column.levels) if isinstance(column, Categories) else count_values(column, 2)) > 2:
         raise DataError(f"The instrument {name!r} must have two values. Split it at a threshold.")
-    return code_arms(column, name, "instrument")[0]
+    return read_only(code_arms(column, name, "instrument")[0])
+
+
+def _baseline(values: pd.Series, outcome: Floats) -> Floats:
+    baseline = read_numbers(values, str(values.name), "baseline")
+    if np.array_equal(baseline, outcome):
+        raise DataError(f"The baseline {values.name!r} equals the outcome. Pass the outcome before treatment.")
+    return read_only(baseline.copy())
 
 
 def _refuse_copies(controls: Controls, variables: dict[str, Floats]) -> None:

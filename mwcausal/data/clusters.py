@@ -11,6 +11,7 @@ from .._errors import DataError, DataWarning, FewClustersWarning, Notice, cautio
 
 FEWEST_CLUSTERS = 3
 FEW_CLUSTERS = 10
+MISSING_AS_TEXT = ("nan", "NaN", "None", "<NA>", "NaT", "NULL", ".")  # not "NA", which is Namibia
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def read_clusters(columns: dict[str, pd.Series], n_rows: int) -> tuple[Clusters,
         codes[name], labels[name] = found.astype(np.int32), np.asarray(levels)
         if labels[name].dtype.kind not in "iuf":
             labels[name] = np.array([str(level) for level in levels])
-            notices += _lookalikes(name, labels[name])
+            notices += _lookalikes(name, labels[name]) + _missing_as_text(name, labels[name])
     declared = {name: len(levels) for name, levels in labels.items()}
     for name in reversed(columns):
         coarser = [other for other in codes if other != name and is_constant_within(codes[other], codes[name])]
@@ -82,6 +83,16 @@ def _lookalikes(name: str, labels: np.ndarray) -> list[Notice]:
     text = (
         f"{len(clashes)} cluster label(s) of {name!r} differ only in case or spaces and count as separate clusters: "
         f"{'; '.join(clashes[:5])}. If they are the same, clean them, for example with .str.strip().str.lower()."
+    )
+    return [caution(DataWarning, text)]
+
+
+def _missing_as_text(name: str, labels: np.ndarray) -> list[Notice]:
+    if not (found := labels[np.isin(labels, MISSING_AS_TEXT)].tolist()):
+        return []
+    text = (
+        f"The rows in which {name!r} is the text {found[0]!r} count as one cluster. If their cluster is unknown, as "
+        "after .astype(str) on missing values, replace that text with a missing value."
     )
     return [caution(DataWarning, text)]
 

@@ -15,6 +15,7 @@ _NUMBER_AS_TEXT = re.compile(r"\s*[<>(]?[-+\u2212]?[$€£]?\s*[.,]?\d[\d.,'\s]*
 _MISSING_AS_TEXT = re.compile(r"\s*(\.[a-z.]?|-+|\?|n/?a|nan|null|none|missing|#\S+)\s*", re.IGNORECASE)
 _NUMBER_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
 _SECONDS_A_DAY = 86_400
+MOST_NUMBERS_AS_LEVELS = 20
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,11 @@ def is_date(values: pd.Series) -> bool:
 
 def days(values: Any) -> Floats:
     """Dates as days since 1970."""
-    moments = pd.to_datetime(pd.Series(values).astype(object), utc=True)
-    return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy() / _SECONDS_A_DAY
+    values = pd.Series(values)
+    if not isinstance(values.dtype, np.dtype | pd.DatetimeTZDtype):
+        values = values.astype(object)
+    moments = pd.to_datetime(values, utc=True).dt.tz_localize(None).to_numpy()
+    return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "D")
 
 
 def as_categories(values: pd.Series) -> Categories:
@@ -84,12 +88,15 @@ def as_categories(values: pd.Series) -> Categories:
 def read_column(values: pd.Series, name: str, *, categorical: bool = False) -> Floats | Categories:
     """Numbers, or categories if the column is text, has a categorical dtype or was wrapped in C()."""
     if categorical or isinstance(values.dtype, pd.CategoricalDtype):
-        return as_categories(values)
+        categories = as_categories(values)
+        if not categorical:
+            _refuse_measurements_as_levels(categories, name)
+        return categories
     values = to_numpy_backed(values)
     if is_date(values):
         return days(values)
     if values.dtype.kind == "m":
-        return values.dt.total_seconds().to_numpy() / _SECONDS_A_DAY
+        return values.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan) / _SECONDS_A_DAY
     if values.dtype.kind == "c":
         raise DataError(f"{name!r} holds complex numbers. Take their real part or their modulus.")
     if types.is_numeric_dtype(values):
@@ -123,6 +130,22 @@ def check_finite(values: Floats, name: str, *, allow_missing: bool = False) -> F
     return values
 
 
+def _refuse_measurements_as_levels(categories: Categories, name: str) -> None:
+    """File readers make categories of a numeric column that has a few value labels, or decimal commas."""
+    texts = [level for level in categories.levels if isinstance(level, str)]
+    if texts and len(categories.levels) - len(texts) > max(MOST_NUMBERS_AS_LEVELS, len(texts)):
+        raise DataError(
+            f"{name!r} mixes many numbers with labels such as {texts[0]!r}, as Stata stores answers like 'refused'. "
+            f"Convert it with pandas.to_numeric(..., errors='coerce'), or write C({name}) to keep every level."
+        )
+    decimals = [text for text in texts[:2_000] if re.fullmatch(r"\s*[-+]?\d*[.,]\d+\s*", text)]
+    if len(decimals) > max(MOST_NUMBERS_AS_LEVELS, len(texts[:2_000]) / 2):
+        raise DataError(
+            f"{name!r} holds numbers stored as categories, such as {decimals[0]!r}. Convert it with "
+            f"pandas.to_numeric, or write C({name}) to keep every level."
+        )
+
+
 def _refuse_numbers_as_text(categories: Categories, name: str) -> None:
     texts = [str(level) for level in categories.levels[:: max(1, len(categories.levels) // 2_000)]]
     numbers = [text for text in texts if _NUMBER_AS_TEXT.fullmatch(text)]
@@ -133,5 +156,5 @@ def _refuse_numbers_as_text(categories: Categories, name: str) -> None:
     raise DataError(
         f"{name!r} holds numbers stored as text, such as {(unusual or numbers)[0]!r}. Convert it with "
         "pandas.to_numeric, or read the file with decimal= and na_values= set. If the values are codes of "
-        f"categories, write C({name}) or give the column a categorical dtype."
+        f"categories, write C({name})."
     )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from .. import _limits
@@ -58,16 +59,25 @@ def encode(column: Floats | Categories, label: str) -> Block:
 
 
 def interact(left: Block, right: Block, label: str) -> Block:
-    check_width(len(left.names) * len(right.names), repr(label))
-    i, j = np.divmod(np.arange(len(left.names) * len(right.names)), len(right.names))
-    names = [f"{left.names[a]}:{right.names[b]}" for a, b in zip(i, j, strict=True)]
-    if not (sparse.issparse(left.values) or sparse.issparse(right.values)):
-        return Block(left.values[:, i] * right.values[:, j], names)
-    first, second = sparse.coo_array(left.values), sparse.csr_array(right.values)
-    pairs = second[first.row].tocoo()  # each entry of `first` meets every entry in its row of `second`
-    columns = first.col[pairs.row].astype(np.int64) * len(right.names) + pairs.col
-    entries = (first.data[pairs.row] * pairs.data, (first.row[pairs.row], columns))
-    return Block(sparse.csr_array(entries, shape=(first.shape[0], len(names))), names)
+    """Every product of a column of each. Combinations of levels that never occur are left out."""
+    n_rows, n_right = left.values.shape[0], len(right.names)
+    if sparse.issparse(left.values) or sparse.issparse(right.values):
+        first, second = sparse.coo_array(left.values), sparse.csr_array(right.values)
+        pairs = second[first.row].tocoo()  # each entry of `first` meets every entry in its row of `second`
+        columns, used = pd.factorize(first.col[pairs.row].astype(np.int64) * n_right + pairs.col, sort=True)
+        check_width(len(used), repr(label))
+        entries = (first.data[pairs.row] * pairs.data, (first.row[pairs.row], columns))
+        values = sparse.csr_array(entries, shape=(n_rows, len(used)))
+    else:
+        check_width(width := len(left.names) * n_right, repr(label))
+        if width * n_rows > _limits.INTERACTION_CELLS:
+            raise DataError(
+                f"{label!r} would make {width:,} dense columns of {n_rows:,} rows; the limit is "
+                f"{_limits.INTERACTION_CELLS:,} values. Use fewer terms; the default learner finds interactions itself."
+            )
+        used = np.arange(width)
+        values = (left.values[:, :, None] * right.values[:, None, :]).reshape(n_rows, width)
+    return Block(values, [f"{left.names[k // n_right]}:{right.names[k % n_right]}" for k in used])
 
 
 def combine(blocks: list[Block], n_rows: int) -> Controls:

@@ -13,9 +13,9 @@ from scipy import ndimage
 
 from .. import _limits
 from .._arrays import Floats, thinned
-from .._errors import DataError, ExtrapolationWarning, Notice, caution
+from .._errors import DataError, ExtrapolationWarning, Notice, caution, nearest
 from .columns import Categories, check_finite, days, plain_value
-from .table import Table, is_frame, to_series
+from .table import Table, from_r, is_frame, to_series
 from .treatment import count_values, level_position
 
 FEW_VALUES = 10
@@ -43,7 +43,7 @@ class Domain:
     def frame(self, points: Floats) -> pd.DataFrame:
         columns: dict[str, Any] = {}
         for k, name in enumerate(self.continuous):
-            columns[name] = pd.to_datetime(points[:, k], unit="D") if self.is_date[k] else points[:, k]
+            columns[name] = _moments(points[:, k]) if self.is_date[k] else points[:, k]
         for k, name in enumerate(self.categorical):
             columns[name] = pd.Series([levels[k] for levels in self.groups]).to_numpy()[points[:, -1].astype(int)]
         return pd.DataFrame(columns, index=pd.RangeIndex(len(points)))
@@ -79,17 +79,24 @@ class Domain:
         if not outside.any():
             return []
         row, k = np.argwhere(outside)[0]
+        values = np.r_[points[row, k], ranges[row, k]]
+        asked, low, high = _moments(values).astype("M8[D]") if self.is_date[k] else (f"{v:.8g}" for v in values)
+        group = f" for {self.group_label(int(points[row, -1]))}" if self.categorical else ""
         text = (
-            f"{self.continuous[k]} = {points[row, k]:g} is outside the data's range ({ranges[row, k, 0]:g} to "
-            f"{ranges[row, k, 1]:g}). The curve extrapolates there and the band does not allow for that; keep at= "
-            "within the range."
+            f"{self.continuous[k]} = {asked} is outside the data's range{group} ({low} to {high}). The curve "
+            "extrapolates there and the band does not allow for that; keep at= within the range."
         )
         return [caution(ExtrapolationWarning, text)]
 
     def _columns(self, given: Any, argument: str) -> dict[str, pd.Series]:
         if not self.names:
             raise DataError(f"This fit is a single average with no moderator, so {argument}= does not apply.")
+        given = from_r(given)
         if isinstance(given, dict):
+            for name in given.keys() - set(self.names):
+                raise DataError(
+                    f"{argument}= names {name!r}, which the curve does not run over. {nearest(name, self.names)}"
+                )
             try:
                 values = np.broadcast_arrays(*(np.atleast_1d(np.asarray(v, dtype=object)) for v in given.values()))
             except ValueError:
@@ -132,6 +139,10 @@ class Domain:
             levels = tuple(given[name].iloc[row] for name in self.categorical if name in given)
             raise DataError(f"No row of the data has the levels {levels} together. Remove that point.")
         return matches
+
+
+def _moments(days_since_1970: Floats) -> np.ndarray:
+    return np.round(days_since_1970 * 86_400_000).astype("M8[ms]")
 
 
 def read_domain(variables: dict[str, Floats | Categories], dates: set[str], n_rows: int) -> tuple[Domain, Floats]:

@@ -1,6 +1,7 @@
 """Split a formula into its roles, and evaluate its factors. formulaic does the parsing."""
 
 import ast
+import builtins
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,6 +20,8 @@ from .table import Table
 
 _SHAPE = "Write 'y ~ treat | x + controls', 'y ~ dose | controls' or 'y ~ treat | moderators | controls'."
 _QUOTED = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"")
+_POWER_OF_NAME = re.compile(r"([\w.]+|[\w.]+\([^()]*\))\s*(\*\*|\^)\s*\d+")
+_FUNCTIONS = {**TRANSFORMS, "log1p": np.log1p, "sqrt": np.sqrt}
 
 
 @dataclass(frozen=True)
@@ -72,16 +75,27 @@ def term_label(term: Term) -> str:
     return ":".join(factor.label for factor in term)
 
 
-def _split(text: str, separator: str) -> list[str]:
-    """Split at the separators that are outside quotes and brackets."""
-    masked = _QUOTED.sub(lambda match: "_" * len(match[0]), text)
-    parts, start, depth = [], 0, 0
-    for position, character in enumerate(masked):
+def _outermost(text: str) -> list[bool]:
+    """Whether each character stands outside quotes and brackets."""
+    flags, depth = [], 0
+    for character in _QUOTED.sub(lambda match: f"({'_' * (len(match[0]) - 2)})", text):
+        flags.append(depth == 0)
         depth += (character in "([{") - (character in ")]}")
-        if character == separator and depth == 0:
-            parts.append(text[start:position])
-            start = position + 1
-    return [*parts, text[start:]]
+    return flags
+
+
+def _split(text: str, separator: str) -> list[str]:
+    cuts = [k for k, is_outer in enumerate(_outermost(text)) if is_outer and text[k] == separator]
+    return [text[start + 1 : end] for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+
+
+def _refuse_lost_powers(text: str) -> None:
+    """In a formula x**2 means x, which is never what was meant."""
+    outermost = _outermost(text)
+    for match in _POWER_OF_NAME.finditer(_QUOTED.sub(lambda quoted: "_" * len(quoted[0]), text)):
+        if outermost[match.start()] and match[1] != ".":
+            power = text[match.start() : match.end()]
+            raise FormulaError(f"In a formula {power!r} adds no power. Write I({power.replace('^', '**')}).")
 
 
 class Expression:
@@ -121,6 +135,7 @@ class _Parser:
     def terms(self, text: str, remaining: list[str]) -> tuple[Term, ...]:
         if not text.strip():
             raise FormulaError(f"A part of the formula is empty; write 1 for a part with no terms. {_SHAPE}")
+        _refuse_lost_powers(text)
         try:
             parsed: Any = Formula(text, _ordering="none", _context={"__formulaic_variables_available__": remaining})
             terms = [[f for f in term.factors if f.eval_method.value != "literal"] for term in parsed]
@@ -163,8 +178,10 @@ class _Parser:
         code = expression.text(node)
         names = Expression(code).variables()
         for name in names:
-            if not (self._is_column(name) or name in self.namespace or name in TRANSFORMS):
+            if not (self._is_column(name) or name in self.namespace or name in _FUNCTIONS or hasattr(builtins, name)):
                 raise self._unknown(name)
+        if any(isinstance(part, ast.BitXor) for part in ast.walk(node)) and re.search(r"\^ [\d(-]", code):
+            raise FormulaError(f"In {code!r}, '^' is Python's exclusive or. Write ** for a power.")
         return Factor(code.replace("`", ""), tuple(filter(self._is_column, names)), code)
 
     def constant(self, expression: Expression, node: ast.expr) -> Any:
@@ -172,12 +189,13 @@ class _Parser:
 
     def _is_column(self, name: str) -> bool:
         outside = self.namespace.get(name)
-        return name in self.table or (
-            isinstance(outside, np.ndarray | pd.Series) and outside.shape == (self.table.n_rows,)
-        )
+        return name in self.table or getattr(outside, "shape", None) == (self.table.n_rows,)
 
     def _unknown(self, name: str) -> FormulaError:
-        return FormulaError(f"The data have no column {name!r}. {nearest(name, self.table.names)}")
+        hint = nearest(name, self.table.names)
+        if isinstance(self.namespace.get(name), np.ndarray | pd.Series | list):
+            hint = f"Your variable of that name is not an array of {self.table.n_rows:,} values; add it to the data."
+        return FormulaError(f"The data have no column {name!r}. {hint}")
 
 
 def parse(formula: str, table: Table, namespace: Mapping[str, Any], reserved: set[str]) -> Roles:
@@ -206,6 +224,7 @@ def _refuse_reuse(roles: Roles) -> None:
         raise FormulaError(f"{outcome.label!r} is both the outcome and the treatment. Use two different columns.")
     for role, factor in (("outcome", outcome), ("treatment", treatment)):
         for other in others:
+            # A treatment such as I(x > 0) is derived from a control; the overlap check speaks to that.
             is_threshold = role == "treatment" and factor.code is not None and re.search("[<>=]", factor.code)
             if factor.variables and set(factor.variables) <= set(other.variables) and not is_threshold:
                 raise FormulaError(
@@ -230,9 +249,19 @@ def basis_call(factor: Factor, table: Table, namespace: Mapping[str, Any]) -> tu
 def _run(code: str, variables: dict[str, Any]) -> Any:
     try:
         with np.errstate(all="ignore"):  # infinities are reported afterwards, by term
-            return stateful_eval(code, {**TRANSFORMS, "log1p": np.log1p, "sqrt": np.sqrt, **variables}, None, {}, None)
+            return stateful_eval(code, {**_FUNCTIONS, **variables}, None, {}, None)
     except Exception as error:
         raise FormulaError(f"Cannot evaluate {code!r}: {error}. Check the function and its columns.") from error
+
+
+def _refuse_outside_frames(factor: Factor, namespace: Mapping[str, Any]) -> None:
+    """pandas would match such a frame's rows to ours by label, but ours are numbered by position."""
+    for name in Expression(str(factor.code)).variables():
+        if name not in factor.variables and isinstance(namespace.get(name), pd.DataFrame):
+            raise FormulaError(
+                f"{factor.label!r} uses the frame {name!r}, whose rows need not line up with the data's. Name the "
+                "columns directly, as in np.log(x), or add the values to the data first."
+            )
 
 
 def evaluate(factor: Factor, columns: Mapping[str, pd.Series], namespace: Mapping[str, Any]) -> list[pd.Series]:
@@ -241,6 +270,8 @@ def evaluate(factor: Factor, columns: Mapping[str, pd.Series], namespace: Mappin
         values = [columns[factor.variables[0]]]
     else:
         inputs = {name: to_numpy_backed(columns[name]) for name in factor.variables}
+        n_rows = len(next(iter(columns.values())))
+        _refuse_outside_frames(factor, namespace)
         try:
             result = _run(factor.code, {**namespace, **inputs, "Q": inputs.__getitem__})
         except FormulaError:
@@ -250,10 +281,11 @@ def evaluate(factor: Factor, columns: Mapping[str, pd.Series], namespace: Mappin
         result = getattr(result, "__wrapped__", result)
         if isinstance(result, Mapping):
             result = {key: value for key, value in result.items() if not str(key).startswith("__")}
-        n_rows = len(next(iter(columns.values())))
         if not isinstance(result, Mapping) and np.shape(result)[:1] != (n_rows,):
             raise FormulaError(f"{factor.label!r} does not give one value for each row. Build it from the columns.")
         values = [column.reset_index(drop=True) for _, column in pd.DataFrame(result).items()]
+        if not values:
+            raise FormulaError(f"{factor.label!r} gives no column. Remove it, or ask for more terms.")
     if factor.levels is not None:
         if unlisted := set(values[0].dropna().unique()) - set(factor.levels):
             raise FormulaError(f"levels= for {factor.label!r} leaves out {unlisted.pop()!r}. List every level.")

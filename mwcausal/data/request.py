@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats, Ints, Matrix
 from .._errors import DataError, DataWarning, Notice, caution, check_choice
 from .columns import is_missing, read_numbers
-from .formula import Roles, column_factor
+from .formula import Roles, column_factor, parse
 from .table import Table, to_series
 
 MISSING_RULES = ("drop", "raise", "keep")
@@ -33,8 +33,20 @@ class Request:
     def column_names(self) -> set[str]:
         given = [self.weights, self.instrument, self.baseline]
         given += list(self.cluster) if isinstance(self.cluster, list | tuple) else [self.cluster]
-        given += list(self.nuisance.values()) if isinstance(self.nuisance, Mapping) else []
+        for known in self.nuisance.values() if isinstance(self.nuisance, Mapping) else ():
+            given += list(known) if isinstance(known, list | tuple) else [known]
         return {name for name in given if isinstance(name, str)}
+
+
+@dataclass(frozen=True)
+class Source:
+    """The variables of a model, whether a formula or arrays gave them."""
+
+    table: Table
+    roles: Roles
+    columns: dict[str, pd.Series]
+    names_moderators: bool  # so also '| 1 |', which asks for an average
+    sparse_controls: Matrix = None  # with a row for each row of the data as given
 
 
 @dataclass
@@ -54,13 +66,14 @@ class Gathered:
 
 def table_for(first: Any, *others: Any) -> Table:
     """A table with no columns, against which arrays are checked for length and order."""
+    if isinstance(first, str):
+        raise DataError(f"Expected an array, got the text {first!r}. For a formula use CausalFunction.from_formula.")
     n_rows = len(to_series(first, "The first argument"))
     indexed = [v for v in (first, *others) if isinstance(v, pd.Series | pd.DataFrame) and len(v) == n_rows]
     return Table.blank(n_rows, indexed[0].index if indexed else None)
 
 
-def roles_from_arrays(outcome: Any, treatment: Any, moderators: Any, controls: Any) -> tuple[Table, Roles, dict]:
-    """An empty table of the right length, the roles, and the columns that they name."""
+def source_from_arrays(outcome: Any, treatment: Any, moderators: Any, controls: Any) -> Source:
     table = table_for(outcome, treatment, moderators, controls)
     columns: dict[str, pd.Series] = {}
 
@@ -79,13 +92,22 @@ def roles_from_arrays(outcome: Any, treatment: Any, moderators: Any, controls: A
     if any(len(names) != 1 for names in firsts):
         raise DataError("The outcome and the treatment must each be one column.")
     named = tuple((column_factor(name),) for name in add(moderators, "x"))
-    others = () if sparse.issparse(controls) else tuple((column_factor(name),) for name in add(controls, "w"))
-    return table, Roles(column_factor(firsts[0][0]), column_factor(firsts[1][0]), named, others), columns
+    wide = controls if sparse.issparse(controls) else None
+    if wide is not None and wide.shape[0] != table.n_rows:
+        raise DataError(f"controls has {wide.shape[0]:,} rows but the outcome has {table.n_rows:,}.")
+    others = tuple((column_factor(name),) for name in add(controls if wide is None else None, "w"))
+    if firsts[0] == firsts[1]:
+        raise DataError("The outcome and the treatment are the same column. Use two different columns.")
+    roles = Roles(column_factor(firsts[0][0]), column_factor(firsts[1][0]), named, others)
+    return Source(table, roles, columns, bool(named), wide)
 
 
-def formula_columns(roles: Roles, table: Table) -> dict[str, pd.Series]:
+def source_from_formula(formula: str, data: Any, namespace: Mapping[str, Any], request: Request) -> Source:
+    table = Table(data)
+    roles = parse(formula, table, namespace, request.column_names())
     names = dict.fromkeys(name for factor in roles.factors() for name in factor.variables)
-    return {name: table.aligned(name if name in table else roles.namespace[name], name) for name in names}
+    columns = {name: table.aligned(name if name in table else namespace[name], name) for name in names}
+    return Source(table, roles, columns, roles.moderators is not None)
 
 
 def gather(table: Table, variables: dict[str, pd.Series], optional: set[str], request: Request) -> Gathered:
@@ -157,12 +179,14 @@ def _known_nuisances(given: Any, table: Table, rows: Ints) -> dict[str, Any]:
             continue
         if isinstance(value, int | float | np.number):
             columns = [pd.Series(np.full(table.n_rows, value))]
-        elif isinstance(value, list | tuple) and len(value) != table.n_rows and np.ndim(value[0]) == 0:
+        elif isinstance(value, list | tuple) and 0 < len(value) != table.n_rows and np.ndim(value[0]) == 0:
             columns = [pd.Series(np.full(table.n_rows, v)) if np.isreal(v) else table.column(v) for v in value]
         else:
             columns = list(table.named_columns(value, label).values())
         if not columns:
             raise DataError(f"{label} is empty. Give a number, a column name or one value for each row.")
+        if any(is_missing(column)[rows].any() for column in columns):
+            raise DataError(f"{label} is missing in some rows that the fit uses. Fill it in, or drop those rows.")
         values = np.column_stack([read_numbers(column.iloc[rows], label, "known value") for column in columns])
         known[name] = values[:, 0] if len(columns) == 1 else values
     return known

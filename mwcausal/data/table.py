@@ -13,16 +13,32 @@ def _library(value: object) -> str:
     return type(value).__module__.partition(".")[0]
 
 
+def from_r(value: Any) -> Any:
+    """An rpy2 object as pandas; anything else as it is."""
+    if _library(value) != "rpy2":
+        return value
+    from ..r import to_pandas
+
+    return to_pandas(value)
+
+
 def is_frame(value: object) -> bool:
-    foreign = _library(value) in ("polars", "pyarrow") and hasattr(value, "schema")
+    foreign = _library(value) in ("polars", "pyarrow") and hasattr(type(value), "schema")
     return foreign or isinstance(value, pd.DataFrame | Mapping)
 
 
 def to_series(values: Any, name: str) -> pd.Series:
     """One column from any library as a pandas Series indexed by position."""
+    values = from_r(values)
+    if is_frame(values) and len((frame := Table(values)).names) == 1:
+        return frame.column(frame.names[0])
+    if is_frame(values):
+        raise DataError(f"{name} must be one column with a value for each row; got a frame. Select the column.")
     if _library(values) == "polars":
         if type(values.dtype).__name__ == "Enum":
             values = pd.Categorical(values.to_list(), categories=values.dtype.categories.to_list())
+        elif type(values.dtype).__name__ == "Categorical":
+            values = pd.Categorical(values.to_list())
         elif values.dtype.is_integer() and values.null_count():
             values = pd.array(values.to_list())  # floats would merge huge ids
         else:
@@ -33,12 +49,17 @@ def to_series(values: Any, name: str) -> pd.Series:
         return values.reset_index(drop=True)
     if isinstance(values, np.ma.MaskedArray):
         return pd.Series(values)
-    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
-        return values.iloc[:, 0].reset_index(drop=True)
-    if isinstance(values, np.ndarray) and values.shape[1:] == (1,):
+    try:
+        shape = np.shape(values)
+    except ValueError:
+        raise DataError(f"{name} has entries of unequal length. Give one value for each row.") from None
+    if shape[1:] == (1,):
         values = np.asarray(values)[:, 0]
-    if np.ndim(values) != 1:
-        raise DataError(f"{name} must be one column with a value for each row; got shape {np.shape(values)}.")
+    elif len(shape) != 1:
+        found = f"shape {shape}" if shape else f"{values!r:.40}"
+        raise DataError(f"{name} must be one column with a value for each row; got {found}.")
+    if isinstance(values, np.ndarray) and not values.dtype.isnative:  # as files from other machines are read
+        values = values.astype(values.dtype.newbyteorder("="))
     return pd.Series(values, copy=False)
 
 
@@ -46,6 +67,7 @@ class Table:
     """A frame's columns by name. Named index levels count as columns, since panels keep their ids there."""
 
     def __init__(self, data: Any) -> None:
+        data = from_r(data)
         if not is_frame(data):
             raise DataError(
                 f"data must be a pandas, polars, pyarrow or R data frame, or a dict of columns; got "
@@ -108,6 +130,7 @@ class Table:
         """One or several columns, given as names, arrays, a 2-D array or a frame."""
         if given is None:
             return {}
+        given = given.to_frame(index=False) if isinstance(given, pd.MultiIndex) else from_r(given)
         if is_frame(given):
             if isinstance(given, Mapping):
                 return {str(key): self.aligned(values, f"{argument} {key!r}") for key, values in given.items()}
@@ -116,7 +139,7 @@ class Table:
             return {name: self.aligned(frame.column(name).array, f"{argument} {name!r}") for name in frame.names}
         if isinstance(given, np.ndarray) and given.ndim == 2:
             several = list(np.asarray(given).T)
-        elif isinstance(given, list | tuple) and len(given) == self.n_rows and not self._all_names(given):
+        elif isinstance(given, list | tuple) and len(given) == self.n_rows > 0 and not self._all_names(given):
             several = list(np.array(given, dtype=object).T) if isinstance(given[0], list | tuple) else [given]
         else:
             several = list(given) if isinstance(given, list | tuple) else [given]

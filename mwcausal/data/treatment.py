@@ -11,8 +11,9 @@ from .._arrays import Floats
 from .._errors import DataError, DataWarning, Notice, caution, nearest
 from .columns import Categories, as_categories
 
-_UNTREATED = re.compile(r"no|n|false|f|off|0|none|ctrl|control|comparison|placebo|un(treated|exposed)|(no|not|non)\W.+")
-_TREATED = re.compile(r"yes|y|true|t|on|1|treat|treated|treatment|exposed|intervention")
+_UNTREATED = re.compile(r"no|false|off|0|none|ctrl|control|comparison|placebo|un(treated|exposed)|(no|not|non)[\W_].+")
+_TREATED = re.compile(r"yes|true|treat|treated|treatment|exposed|intervention")
+_ABBREVIATIONS = (("n", "y"), ("f", "t"), ("c", "t"))  # alone, such a letter could stand for anything
 
 
 def count_values(values: Floats, most: int) -> int:
@@ -28,7 +29,10 @@ def evident_zero(levels: tuple[Any, ...]) -> int | None:
     words = [str(level).strip().lower() for level in levels]
     untreated = [k for k, word in enumerate(words) if _UNTREATED.fullmatch(word)]
     treated = [k for k, word in enumerate(words) if _TREATED.fullmatch(word)]
-    if len(untreated) == 1 and (words[untreated[0]] not in ("f", "n") or treated):
+    for pair in _ABBREVIATIONS:
+        if sorted(words) == list(pair):
+            return words.index(pair[0])
+    if len(untreated) == 1:
         return untreated[0]
     return 1 - treated[0] if len(levels) == 2 and len(treated) == 1 else None
 

@@ -1,6 +1,6 @@
 """Several fits side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError
-from . import wording
+from ..data.domain import Domain
+from . import digits, wording
+from .queries import side_by_side
 from .results import Results
+
+MOST_POINTS_SHOWN = 25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +29,9 @@ class Comparison:
     def tidy(self) -> pd.DataFrame:
         """Every fit's `band`, stacked, with its name in the column `fit`."""
         bands = {name: band for name, (_, band) in self._bands().items()}
-        return pd.concat(bands, names=["fit"]).reset_index(0).reset_index(drop=True)
+        stacked = pd.concat(bands.values(), ignore_index=True)
+        table = side_by_side(dict(stacked), {"fit": [name for name, band in bands.items() for _ in band.index]})
+        return table[["fit", *table.columns[:-1]]]
 
     def plot(self, ax: Any = None) -> Any:
         """Draw all the fits on one Axes, and return it."""
@@ -34,13 +40,14 @@ class Comparison:
         bands = self._bands()
         query = next(iter(bands.values()))[0]
         parts = {name: plots.segments(*pair) for name, pair in bands.items()}
-        label, n_continuous = plots.plain(self._quantity()), len(query.study.domain.continuous)
+        label, n_continuous = self._quantity(), len(query.study.domain.continuous)
         if n_continuous == 2:
             raise DataError("Surfaces cannot share a plot. Call each fit's plot(ax=...) on its own axes.")
         if not n_continuous:
             return plots.forest(parts, ax, label, self._alpha)
         flat = {f"{name}{title and f': {title}'}": part for name in parts for title, part in parts[name].items()}
-        return plots.curves(query, flat, ax, label, self._alpha, keep_zero_in_view=True)
+        is_level = all(wording.is_level(fit._study, self._derivative, self._reference) for fit in self._fits.values())
+        return plots.curves(query, flat, ax, label, self._alpha, keep_zero_in_view=not is_level)
 
     def as_text(self) -> str:
         """The table as plain text."""
@@ -73,15 +80,15 @@ class Comparison:
         return {name: fit._band(*settings) for name, fit in self._fits.items()}
 
     def _report(self) -> Any:
-        from .tables import Report, TextTable, number
+        from .tables import Report, TextTable
 
         cells: dict[tuple[str, int], dict[str, str]] = {}
         for name, (query, band) in self._bands().items():
-            keys = band.columns[: band.columns.get_loc("estimate")]
-            for row in band.iloc[query.sample_rows()].to_dict("records"):
-                point = ", ".join(f"{key} = {number(row[key])}" for key in keys) or "Average"
-                band_text = f"[{number(row['band_lower'])}, {number(row['band_upper'])}]"
-                for line, text in enumerate((number(row["estimate"]), f"({number(row['std_err'])})", band_text)):
+            shown = band if len(band) <= MOST_POINTS_SHOWN else band.iloc[query.sample_rows()]
+            for row in digits.band_text(shown).to_dict("records"):
+                point = ", ".join(f"{key} = {row[key]}" for key in query.keys) or "Average"
+                lines = row["estimate"], f"({row['std_err']})", f"[{row['band_lower']}, {row['band_upper']}]"
+                for line, text in enumerate(lines):
                     cells.setdefault((point, line), {})[name] = text
         rows = [
             ["" if line else point, *(cell.get(name, "") for name in self._fits)]
@@ -93,7 +100,7 @@ class Comparison:
         rows.append(["Inference", *(fit.inference for fit in fits)])
         notes = [f"Standard errors in parentheses; each fit's {wording.level(self._alpha)} uniform band in brackets."]
         notes += [f"Warning, {name}: {text}" for name, fit in self._fits.items() for text in fit.warnings]
-        return Report([TextTable(self._quantity(), ["", *self._fits], rows)], notes)
+        return Report([TextTable(self._quantity(), ["", *self._fits], rows, n_footer=3)], notes)
 
 
 def compare(
@@ -107,7 +114,7 @@ def compare(
 
     By default the points are the first fit's grid, cut to the range that all the fits cover.
     """
-    given = [] if isinstance(fits, Results) else fits
+    given = fits if isinstance(fits, Mapping | Iterable) else []
     named = given if isinstance(given, Mapping) else {f"({k})": fit for k, fit in enumerate(given, 1)}
     if not named or not all(isinstance(fit, Results) for fit in named.values()):
         raise DataError("compare() takes a list or a dict of Results.")
@@ -115,11 +122,21 @@ def compare(
     if any(other.names != first.names for other in others):
         raise DataError(f"The fits must run over the same variables; the first runs over {first.names}.")
     if at is None and len(first.continuous) == 1 and not first.is_discrete:
-        low = max(domain.grid[:, 0].min() for domain in (first, *others))
-        high = min(domain.grid[:, 0].max() for domain in (first, *others))
-        if low >= high:
-            raise DataError(f"The fits share no range of {first.continuous[0]!r}. Pass at=, or plot them apart.")
-        at = np.linspace(low, high, 100)
+        at = _shared_points(first, others)
     comparison = Comparison({str(name): fit for name, fit in named.items()}, at, alpha, derivative, reference)
     comparison._bands()  # so that bad arguments fail here
     return comparison
+
+
+def _shared_points(first: Domain, others: list[Domain]) -> pd.DataFrame:
+    """In each group that all the fits have, evenly spaced points over the range that all their grids cover."""
+    parts = []
+    for group, levels in enumerate(first.groups):
+        if all(levels in other.groups for other in others):
+            grids = [fit.grid[fit.grid[:, -1] == fit.groups.index(levels), 0] for fit in (first, *others)]
+            low, high = max(map(np.min, grids)), min(map(np.max, grids))
+            if low < high:
+                parts.append(np.column_stack([np.linspace(low, high, len(grids[0])), np.full(len(grids[0]), group)]))
+    if not parts:
+        raise DataError(f"The fits share no range of {first.continuous[0]!r}. Pass at=, or plot them apart.")
+    return first.frame(np.vstack(parts))

@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from .cautions import FEW_EFFECTIVE_CLUSTERS
-from .plots import colour, new_axes, plain
+from .plots import colour, label_dates, new_axes, plain
 
 if TYPE_CHECKING:
     from .diagnostics import Diagnostics
@@ -42,10 +42,10 @@ def _overlap(ax: Any, diagnostics: "Diagnostics") -> None:
     found = diagnostics._overlap
     assert found is not None
     for k, group in enumerate(found.groups):
-        label = plain(f"{group}: {found.effective_rows[k]:,.0f} effective of {found.rows[k]:,}")
+        label = plain(f" {group}: {found.effective_rows[k]:,.0f} effective of {found.rows[k]:,}")
         ax.stairs(found.histogram[k], found.edges, fill=True, alpha=0.45, color=colour(k), label=label)
     ax.set(title=f"Overlap: {found.share_clipped:.1%} clipped", xlabel=found.quantity, ylabel="rows")
-    ax.margins(y=0.3)
+    ax.margins(y=0.15 + 0.13 * len(found.groups))
     ax.legend(frameon=False, fontsize="small")
 
 
@@ -62,24 +62,31 @@ def _balance(ax: Any, diagnostics: "Diagnostics") -> None:
 
 def _learners(ax: Any, diagnostics: "Diagnostics") -> None:
     fits = diagnostics.learners
-    ax.barh(_label_rows(ax, fits["nuisance"]), fits["r_squared"], height=0.5, color=colour(0))
-    ax.set(title="Fit of the learners", xlabel="R-squared", xlim=(min(0, fits["r_squared"].min()), 1))
+    bars = ax.barh(_label_rows(ax, fits["nuisance"]), fits["r_squared"].fillna(0), height=0.5, color=colour(0))
+    ax.bar_label(bars, [f"{value:.2f}" for value in fits["r_squared"]], padding=3, size="small")
+    ax.set(title="Fit of the learners", xlabel="R-squared", xlim=(min(0, 1.3 * fits["r_squared"].min()), 1))
 
 
 def _effective(ax: Any, diagnostics: "Diagnostics") -> None:
     frame, query = diagnostics.effective_clusters, diagnostics._query
     continuous = query.study.domain.continuous
-    x = frame[continuous[0]] if continuous else np.arange(1, len(frame) + 1)
+    x = frame.iloc[:, query.keys.index(continuous[0])] if continuous else np.arange(1, len(frame) + 1)
     style = "-" if len(continuous) == 1 and not query.segment.any() else "."
-    for k, (name, values) in enumerate(frame.filter(regex="^effective_").items()):
-        ax.plot(x, values, style, color=colour(k), label=plain(str(name).removeprefix("effective_")))
-    ax.axhline(FEW_EFFECTIVE_CLUSTERS, **_RULE)
-    ax.set(title="Effective clusters", xlabel=plain(continuous[0]) if continuous else "row of band()", ylim=(0, None))
+    for k, (name, values) in enumerate(frame.iloc[:, len(query.keys) : -1].items()):
+        ax.plot(x, values, style, color=colour(k), label=plain(f" {str(name).removeprefix('effective_')}"))
+    ax.axhline(FEW_EFFECTIVE_CLUSTERS, **_RULE, label=" too few")
+    if continuous and query.study.domain.is_date[0]:
+        label_dates(ax.xaxis)
+    elif not continuous and len(frame) <= 12:
+        names = frame.iloc[:, : len(query.keys)].astype(str).to_numpy()
+        ax.set_xticks(x, [plain("\n".join(name[:12] for name in row) or "average") for row in names], size="small")
+    ax.set(title="Effective clusters", xlabel=plain(", ".join(continuous[:1] or query.keys)))
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     ax.legend(frameon=False, fontsize="small")
 
 
 def _influence(ax: Any, diagnostics: "Diagnostics") -> None:
     top = diagnostics.influential
-    labels = [f"{dimension} {cluster}" for dimension, cluster in zip(top["dimension"], top["cluster"], strict=True)]
+    labels = [f"{dimension} = {cluster}" for dimension, cluster in zip(top["dimension"], top["cluster"], strict=True)]
     ax.barh(_label_rows(ax, labels), top["max_shift"], height=0.6, color=colour(0))
     ax.set(title="Most influential clusters", xlabel="largest shift when left out, in standard errors")

@@ -47,7 +47,7 @@ class Diagnostics:
         """The same as tables, in a statsmodels Summary."""
         from .tables import Report, TextTable
 
-        counts = self.effective_clusters.filter(regex="^effective_|^df$")
+        counts = self.effective_clusters.iloc[:, len(self._query.keys) :]
         measure = self._overlap.balance_measure if self._overlap else ""
         frames = {
             f"Overlap ({self.share_clipped:.1%} of rows clipped)": self.overlap,
@@ -56,7 +56,7 @@ class Diagnostics:
             "Effective clusters along the curve": counts.agg(["min", "median", "max"]).T.reset_index(names=""),
             "Most influential clusters (shift in standard errors)": self.influential.head(5),
         }
-        tables = [TextTable.from_frame(title, frame) for title, frame in frames.items() if len(frame)]
+        tables = [TextTable.from_text(title, _as_text(frame)) for title, frame in frames.items() if len(frame)]
         return Report(tables, [f"Warning: {text}" for text in self.warnings] or ["The fit gave no warning."])
 
     def plot(self) -> Any:
@@ -72,6 +72,12 @@ class Diagnostics:
         return str(self.summary().as_html())
 
 
+def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    formats = dict.fromkeys(("effective_rows", "min", "median", "max"), "{:.1f}") | {"rmse": "{:.4g}"}
+    floats = frame.select_dtypes(float)
+    return frame.assign(**{name: values.map(formats.get(name, "{:.3f}").format) for name, values in floats.items()})
+
+
 def diagnose(study: Study, curve: Curve, warnings: tuple[str, ...]) -> Diagnostics:
     query, estimate, found = queries.make_query(study, curve, None, 0, None), curve.estimate, study.overlap
     if estimate.tails is None:
@@ -84,10 +90,8 @@ def diagnose(study: Study, curve: Curve, warnings: tuple[str, ...]) -> Diagnosti
     assert tails is not None
     names = [f"effective_{name}" for name in study.clusters.names or ("rows",)]
     effective = dict(zip(names, tails.effective_clusters(query.maps), strict=True))
-    overlap, balance = (
-        pd.DataFrame(columns=["group", "rows", "effective_rows"]),
-        pd.DataFrame(columns=["control", "before", "after"]),
-    )
+    overlap = pd.DataFrame(columns=["group", "rows", "effective_rows"])
+    balance = pd.DataFrame(columns=["control", "before", "after"])
     if found is not None:
         overlap = pd.DataFrame({"group": found.groups, "rows": found.rows, "effective_rows": found.effective_rows})
         balance = pd.DataFrame(

@@ -40,6 +40,11 @@ class Query:
         """Numbers each combination of curve and group."""
         return self.curve * len(self.study.domain.groups) + self.rows[:, -1].astype(int)
 
+    @property
+    def keys(self) -> list[str]:
+        """The columns that tell the rows apart."""
+        return [self.study.labels.treatment] * bool(self.study.curves) + list(self.study.domain.names)
+
     def sample_rows(self) -> Ints:
         """A few rows of each curve and group, for a table. They keep the band of the whole grid."""
         picks = []
@@ -52,7 +57,12 @@ class Query:
     def frame(self, columns: dict[str, Floats]) -> pd.DataFrame:
         study = self.study
         arm = {study.labels.treatment: np.array(study.labels.arms[1:], object)[self.curve]} if study.curves else {}
-        return pd.DataFrame({**arm, **study.domain.frame(self.rows), **columns})
+        return side_by_side({**arm, **study.domain.frame(self.rows)}, columns)
+
+
+def side_by_side(keys: dict[str, Any], columns: dict[str, Any]) -> pd.DataFrame:
+    """The user's variables, then our columns. A variable named like one of ours gets a trailing underscore."""
+    return pd.DataFrame({f"{name}_" if name in columns else name: values for name, values in keys.items()} | columns)
 
 
 def derivative_orders(study: Study, derivative: Any) -> tuple[int, ...]:
@@ -70,7 +80,7 @@ def derivative_orders(study: Study, derivative: Any) -> tuple[int, ...]:
 def make_query(study: Study, curve: Curve, at: Any, derivative: Any, reference: Any, *, limited: bool = True) -> Query:
     domain, orders = study.domain, derivative_orders(study, derivative)
     points, n_curves = domain.points(at), study.scores.b.shape[1]
-    if limited and len(points) * n_curves > _limits.GRID_POINTS:
+    if limited and at is not None and len(points) * n_curves > _limits.GRID_POINTS:
         raise DataError(
             f"The band would have {len(points) * n_curves:,} points; the limit is {_limits.GRID_POINTS:,}. A hundred "
             "trace a smooth curve. predict() gives the estimate alone at any number of points."
@@ -114,32 +124,37 @@ def null_maps(study: Study, curve: Curve, null: str, at: Any, derivative: Any) -
     return maps
 
 
-def pairwise(query: Query) -> tuple[Floats, Ints, Ints]:
-    """Differences between all pairs of groups within a curve, and the rows that each pair compares."""
-    first, second = np.triu_indices(len(query.points), 1)
-    offsets = len(query.points) * np.arange(query.n_curves)[:, None]
+def pairwise(query: Query) -> tuple[Floats, pd.DataFrame]:
+    """Differences between all pairs of groups within a curve, and the groups that each compares."""
+    study, n_groups = query.study, len(query.points)
+    first, second = np.triu_indices(n_groups, 1)
+    offsets = n_groups * np.arange(query.n_curves)[:, None]
     later, earlier = (second + offsets).ravel(), (first + offsets).ravel()
-    return query.maps[later] - query.maps[earlier], later, earlier
+    keys = query.frame({})
+    groups = keys[list(study.domain.categorical)]
+    names = (groups.iloc[:, 0] if groups.shape[1] == 1 else groups.astype(str).agg(", ".join, axis=1)).to_numpy()
+    arm = {name: keys[name].to_numpy()[later] for name in query.keys[: bool(study.curves)]}
+    return query.maps[later] - query.maps[earlier], side_by_side(arm, {"group": names[later], "versus": names[earlier]})
 
 
 def stretches(query: Query, band: pd.DataFrame) -> pd.DataFrame:
     """The unbroken runs of points along the first continuous variable on which the band excludes zero."""
     sign = np.where(band["band_lower"] > 0, "positive", np.where(band["band_upper"] < 0, "negative", ""))
-    keys = [
-        name
-        for name in band.columns[: band.columns.get_loc("estimate")]
-        if name not in query.study.domain.continuous[:1]
-    ]
-    if not query.study.domain.continuous:
-        return band.loc[sign != "", keys].assign(sign=sign[sign != ""]).reset_index(drop=True)
-    rows, along, found = query.rows, band[query.study.domain.continuous[0]], []
-    lines = np.unique(np.column_stack([query.segment, rows[:, 1:]]), axis=0, return_inverse=True)[1].ravel()
-    for line in np.unique(lines):
-        order = np.flatnonzero(lines == line)
-        order = order[np.argsort(rows[order, 0], kind="stable")]
-        for first, last in sorted(
-            run for side in ("positive", "negative") for run in cautions.runs(sign[order] == side)
-        ):
-            start, end = order[first], order[last]
-            found.append([*(band[key].iloc[start] for key in keys), along.iloc[start], along.iloc[end], sign[start]])
-    return pd.DataFrame(found, columns=[*keys, "start", "end", "sign"])
+    continuous = query.study.domain.continuous
+    starts, limits = np.flatnonzero(sign != ""), {}
+    if continuous:
+        starts, ends = _runs(query, sign)
+        along = band[continuous[0]].to_numpy()
+        limits = {"start": along[starts], "end": along[ends]}
+    keys = {name: band[name].to_numpy()[starts] for name in query.keys if name not in continuous[:1]}
+    return side_by_side(keys, {**limits, "sign": sign[starts]})
+
+
+def _runs(query: Query, sign: np.ndarray) -> tuple[Ints, Ints]:
+    """The first and last row of each run of one sign."""
+    rows = query.rows
+    order = np.lexsort((*rows.T, query.segment))
+    lines = np.column_stack([query.segment, rows[:, 1:]])[order]
+    breaks = (np.diff(lines, axis=0) != 0).any(axis=1) | (sign[order][1:] != sign[order][:-1])
+    starts, ends = order[np.r_[True, breaks]], order[np.r_[breaks, True]]
+    return starts[sign[starts] != ""], ends[sign[starts] != ""]

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -168,17 +169,8 @@ class Results(Coefficients):
                 "contrasts() needs group effects, from categorical moderators only. To compare curves or points, "
                 "pass reference= to band()."
             )
-        query = queries.make_query(self._study, self._curve, None, 0, None)
-        maps, later, earlier = queries.pairwise(query)
-        keys = query.frame({})
-        names = (
-            keys[domain.categorical[0]]
-            if len(domain.categorical) == 1
-            else keys[list(domain.categorical)].astype(str).agg(", ".join, axis=1)
-        )
-        arm = {name: keys[name].to_numpy()[later] for name in keys.columns[: bool(self._study.curves)]}
-        pairs = {"group": names.to_numpy()[later], "versus": names.to_numpy()[earlier]}
-        return pd.DataFrame({**arm, **pairs, **band_columns(self._curve.bootstrap, maps, alpha, "both")})
+        maps, pairs = queries.pairwise(queries.make_query(self._study, self._curve, None, 0, None))
+        return pairs.assign(**band_columns(self._curve.bootstrap, maps, alpha, "both"))
 
     def sensitivity(
         self, cf_y: float = 0.03, cf_d: float = 0.03, rho: float = 1.0, at: Any = None, alpha: float = 0.05
@@ -188,7 +180,8 @@ class Results(Coefficients):
         confounding = self._study.scores._confounding
         if confounding is None:
             raise DataError("sensitivity() needs the effect of a two-level treatment, estimand='cate'.")
-        if not (0 <= cf_y < 1 and 0 <= cf_d < 1 and abs(rho) <= 1):
+        is_numeric = all(isinstance(value, Real) for value in (cf_y, cf_d, rho))
+        if not (is_numeric and 0 <= cf_y < 1 and 0 <= cf_d < 1 and abs(rho) <= 1):
             raise DataError("cf_y and cf_d are shares, at least 0 and below 1, and rho lies between -1 and 1.")
         query = queries.make_query(self._study, self._curve, at, 0, None)
         given = self._confounded, query.maps, float(np.average(confounding[:, 0], weights=self._study.weights))
@@ -248,9 +241,8 @@ class Results(Coefficients):
 
     def __repr__(self) -> str:
         labels, over = self._study.labels, ", ".join(self._study.domain.names)
-        return (
-            f"<mwcausal.Results: {self._study.title} of {labels.outcome}{over and f' over {over}'}, {self.nobs:,} rows>"
-        )
+        subject = f"{self._study.title} of {labels.outcome}{over and f' over {over}'}"
+        return f"<mwcausal.Results: {subject}, {self.nobs:,} rows>"
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())

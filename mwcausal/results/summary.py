@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, MWCausalWarning
-from . import queries, wording
+from . import digits, queries, wording
+from .digits import probability
 from .second_stage import Curve
 from .study import Study
-from .tables import Report, TextTable, number, probability
+from .tables import Report, TextTable
 
 if TYPE_CHECKING:
     from .results import Results
@@ -30,10 +31,10 @@ def summarise(results: "Results", at: Any, alpha: float, derivative: Any, refere
     if study.domain.names:
         shown = band.iloc[query.sample_rows() if at is None or len(band) > 25 else slice(None)]
         title = f"{wording.quantity(study, derivative, reference)}, with {wording.level(alpha)} intervals and band"
-        tables.append(TextTable.from_frame(title, shown))
+        tables.append(TextTable.from_text(title, digits.band_text(shown)))
     findings = _averages(results, alpha)
     if study.domain.names:
-        if study.estimand == "dose_response" and not np.any(derivative) and reference is None:
+        if wording.is_level(study, derivative, reference):
             findings += _slope_stretches(results, at, alpha)  # a level that differs from zero says nothing of an effect
         else:
             findings.append(["Band excludes zero", _stretches(query, band)])
@@ -106,7 +107,7 @@ def _averages(results: "Results", alpha: float) -> list[list[str]]:
     except DataError:  # a constant basis has no slope
         return []
     columns = [np.atleast_1d(values) for values in (average.estimate, average.std_err, average.pvalue)]
-    limits = np.asarray(average.conf_int(alpha)).reshape(-1, 2)
+    limits, number = np.asarray(average.conf_int(alpha)).reshape(-1, 2), digits.for_estimates(columns[1])
     return [
         [
             f"{label}{curve and f', {curve}'}",
@@ -133,16 +134,18 @@ def _stretches(query: queries.Query, band: pd.DataFrame) -> str:
     if len(continuous) == 2:
         above, below = (band["band_lower"] > 0).mean(), (band["band_upper"] < 0).mean()
         return f"positive at {above:.0%} of the points, negative at {below:.0%}; plot() shows where"
-    phrases = []
-    for row in queries.stretches(query, band).to_dict("records"):
-        sign = row.pop("sign")
-        span = [f"{continuous[0]} from {number(row.pop('start'))} to {number(row.pop('end'))}"] if continuous else []
-        phrases.append(f"{sign} for {', '.join([*(f'{name} = {value}' for name, value in row.items()), *span])}")
+    found, phrases = queries.stretches(query, band), []
+    point = digits.for_points(band[continuous[0]]) if continuous else str
+    keys = [name for name in query.keys if name not in continuous]
+    for *values, sign in found.itertuples(index=False, name=None):
+        parts = [f"{name} = {value}" for name, value in zip(keys, values, strict=False)]
+        span = [f"{continuous[0]} from {point(values[-2])} to {point(values[-1])}"] if continuous else []
+        phrases.append(f"{sign} for {', '.join([*parts, *span])}")
     return "; ".join(phrases) or "nowhere"
 
 
 def _tests(results: "Results", at: Any, derivative: Any) -> list[list[str]]:
-    is_level = results.estimand == "dose_response" and not np.any(derivative)
+    is_level = wording.is_level(results._study, derivative, None)
     names = {
         "zero": "zero everywhere",
         "constant": "constant (no effect)" if is_level else "constant",

@@ -1,16 +1,17 @@
 """Tables of text that render safely as plain text, HTML, LaTeX and Markdown."""
 
 import html
+import re
 import textwrap
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 WIDTH = 88
+NO_MATHS = "tex2jax_ignore mathjax_ignore"  # or a notebook would read two dollar signs as mathematics
+_NUMBERS = re.compile(r"[-+\d.,e()\[\] ]*\.[-+\d.,e()\[\] ]*")
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -24,25 +25,15 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 
 
 def latex_text(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
+    return "".join(_LATEX.get(character, character) for character in _one_line(text))
 
 
 def markdown_text(text: str) -> str:
-    return "".join(f"\\{c}" if c in "\\`*_|$" else c for c in html.escape(text, quote=False))
+    return "".join(f"\\{c}" if c in "\\`*_|$[]~" else c for c in html.escape(_one_line(text), False))
 
 
-def number(value: Any) -> str:
-    if isinstance(value, pd.Timestamp):
-        return value.strftime("%Y-%m-%d")
-    if not isinstance(value, float):
-        return str(value)
-    if value == 0 or 0.01 <= abs(value) < 1_000:
-        return f"{value:.3f}"
-    return f"{value:.1f}" if 1_000 <= abs(value) < 1e8 else f"{value:.3g}"
-
-
-def probability(value: float) -> str:
-    return "<0.001" if value < 0.001 else f"{value:.3f}"
+def _one_line(text: str) -> str:
+    return " ".join(text.splitlines())
 
 
 @dataclass(frozen=True)
@@ -50,29 +41,39 @@ class TextTable:
     title: str
     headers: list[str] | None  # None for a list of label and description
     rows: list[list[str]]
+    n_footer: int = 0  # the last rows, which LaTeX sets below a rule
 
     @classmethod
-    def from_frame(cls, title: str, frame: pd.DataFrame) -> "TextTable":
-        return cls(title, list(map(str, frame.columns)), [list(map(number, row)) for row in frame.itertuples(False)])
+    def from_text(cls, title: str, frame: pd.DataFrame) -> "TextTable":
+        return cls(title, list(map(str, frame.columns)), frame.astype(str).to_numpy().tolist())
 
-    def simple(self, escape: Callable[[str], str] = str, *, wrap: bool = True) -> SimpleTable:
-        rows = self.rows
-        if self.headers is None and wrap:
-            room = WIDTH - 2 - max(len(label) for label, _ in rows)
-            rows = [
-                [label if k == 0 else "", line.ljust(room)]
-                for label, text in rows
-                for k, line in enumerate(textwrap.wrap(text, room))
-            ]
-        aligns = "l" if self.headers is None else ["l"] + ["r"] * (len(self.headers) - 1)
-        style = {"data_aligns": aligns, "header_align": "r"}
-        return SimpleTable(
-            [[escape(cell) for cell in row] for row in rows],
-            headers=self.headers and [escape(header) for header in self.headers],
-            title=escape(self.title),
-            txt_fmt={**style, "colsep": "  ", "title_align": "l", "table_dec_below": "-"},
-            ltx_fmt={**style, "replacements": {}},
-        )
+    def as_html(self) -> str:
+        def line(cells: list[str], tag: str) -> str:
+            sides = ["left", *["right" if self.headers else "left"] * (len(cells) - 1)]
+            parts = zip(sides, map(html.escape, cells), strict=True)
+            return (
+                "<tr>" + "".join(f'<{tag} style="text-align: {side}">{cell}</{tag}>' for side, cell in parts) + "</tr>"
+            )
+
+        opening = [f'<table class="simpletable {NO_MATHS}">', f"<caption>{html.escape(self.title)}</caption>"]
+        headers = [line(self.headers, "th")] if self.headers else []
+        return "\n".join([*opening, *headers, *(line(row, "td") for row in self.rows), "</table>"])
+
+    def as_latex(self) -> str:
+        """A booktabs tabular. statsmodels' own would set the header apart from its columns."""
+
+        def cell(text: str) -> str:
+            is_number = _NUMBERS.fullmatch(text)
+            return re.sub(r"(?<!e)-", "$-$", latex_text(text)) if is_number else latex_text(text)
+
+        lines = [" & ".join(map(cell, row)) + r" \\" for row in self.rows]
+        if self.n_footer:
+            lines.insert(-self.n_footer, r"\midrule")
+        columns = r"lp{0.65\linewidth}"
+        if self.headers:
+            columns = "l" + "r" * (len(self.headers) - 1)
+            lines[:0] = [" & ".join(map(latex_text, self.headers)) + r" \\", r"\midrule"]
+        return "\n".join([f"\\begin{{tabular}}{{{columns}}}", r"\toprule", *lines, r"\bottomrule", r"\end{tabular}"])
 
     def as_markdown(self) -> str:
         headers = self.headers or ["", ""]
@@ -81,13 +82,38 @@ class TextTable:
         return f"**{markdown_text(self.title)}**\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+class _SimpleTable(SimpleTable):
+    """An entry of `Summary.tables`, which users index and display on its own."""
+
+    def __init__(self, table: TextTable) -> None:
+        rows, self._table = table.rows, table
+        if table.headers is None:
+            room = max(WIDTH - 2 - max(len(label) for label, _ in rows), WIDTH // 2)
+            rows = [
+                [label if k == 0 else "", line.ljust(room)]
+                for label, text in rows
+                for k, line in enumerate(textwrap.wrap(text, room))
+            ]
+        aligns = "l" if table.headers is None else ["l"] + ["r"] * (len(table.headers) - 1)
+        style = {"data_aligns": aligns, "header_align": "r", "colsep": "  ", "title_align": "l", "table_dec_below": "-"}
+        super().__init__(rows, headers=table.headers, title=table.title, txt_fmt=style)
+
+    def as_html(self, **_: object) -> str:
+        return self._table.as_html()
+
+    def as_latex_tabular(self, center: bool = True, **_: object) -> str:
+        tabular = self._table.as_latex()
+        title = f"\\textbf{{{latex_text(self._table.title)}}}\\par\\smallskip"
+        return "\n".join([r"\begin{center}", title, tabular, r"\end{center}"]) if center else tabular
+
+
 class Report(Summary):
     """A statsmodels Summary whose labels stay text in every format."""
 
     def __init__(self, tables: list[TextTable], notes: list[str]) -> None:
         super().__init__()
         self._parts, self._notes = tables, notes
-        self.tables = [table.simple() for table in tables]
+        self.tables = [_SimpleTable(table) for table in tables]
         self.extra_txt = "\n".join(textwrap.fill(note, WIDTH, subsequent_indent="  ") for note in notes) or None
 
     def as_text(self) -> str:
@@ -95,17 +121,12 @@ class Report(Summary):
         return "\n".join(line.rstrip() for line in "\n\n".join(parts).splitlines())
 
     def as_html(self) -> str:
-        tables = [table.simple(html.escape, wrap=False).as_html() for table in self._parts]
-        return "\n".join([*tables, *(f"<p>{html.escape(note)}</p>" for note in self._notes)])
+        notes = (f'<p class="{NO_MATHS}">{html.escape(note)}</p>' for note in self._notes)
+        return "\n".join([*(table.as_html() for table in self.tables), *notes])
 
     def as_latex(self) -> str:
         """Needs the booktabs package."""
-        tables = [
-            f"\\begin{{center}}\n\\textbf{{{latex_text(table.title)}}}\n\n"
-            f"{table.simple(latex_text).as_latex_tabular(center=False)}\n\\end{{center}}"
-            for table in self._parts
-        ]
-        return "\n\n".join([*tables, *map(latex_text, self._notes)])
+        return "\n\n".join([*(table.as_latex_tabular() for table in self.tables), *map(latex_text, self._notes)])
 
     def as_markdown(self) -> str:
         return "\n\n".join([*(table.as_markdown() for table in self._parts), *map(markdown_text, self._notes)])

@@ -31,5 +31,10 @@ def quantity(study: Study, derivative: Any = 0, reference: Any = None) -> str:
     return text
 
 
+def is_level(study: Study, derivative: Any, reference: Any) -> bool:
+    """Whether the curve is a mean outcome, for which zero has no special meaning."""
+    return study.estimand == "dose_response" and not np.any(derivative) and reference is None
+
+
 def level(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}%"
