@@ -56,7 +56,7 @@ class Bootstrap:
 
     def process(self, maps: Floats) -> Process:
         variance, tails = quadratic(maps, self.estimate.covariance), self.estimate.tails
-        df = np.full(len(maps), np.inf) if tails is None else tails.df(maps, variance)
+        df = np.full(len(maps), np.inf) if tails is None else tails.df(maps)
         return Process(maps, maps @ self.estimate.coefficients, np.sqrt(variance), df)
 
     def maxima(self, process: Process, *, two_sided: bool) -> Floats:

@@ -28,24 +28,35 @@ def robust(fit: Regression, codes: list[Ints], cells: Ints, extra: Floats | None
     """Leave-one-cluster-out jackknives, combined so that the variance within a cell counts once."""
     leverage, n_curves = row_leverage(fit), fit.b.shape[1]
     to_basis, inverse = _for_all_curves(fit.to_basis, n_curves), np.linalg.pinv(fit.hessian)
-    noise = (fit.weights if spread is None else fit.weights * spread) ** 2
-    pull = fit.to_basis @ inverse
+    carried = fit.weights if spread is None else fit.weights * spread
+    noise, pull = carried**2, fit.to_basis @ inverse
     total = pull @ weighted_gram(fit.design, noise) @ pull.T
     row_share = np.einsum("ij,ij->i", fit.design, fit.design) * noise
+    squares = np.sum(fit.residuals**2, axis=1) * (fit.weights / (1 - np.minimum(leverage, 0.9))) ** 2
+    unclustered = max(np.trace(inverse @ weighted_gram(fit.design, squares) @ inverse), 1e-300)
     matrices, dimensions, sole = [], [], []
     for group in codes:
         matrix, influential, shifts, alone = _jackknife(fit, group, extra, leverage, keep=True)
-        parts = pull @ _largest_grams(fit.design, noise, group, row_share) @ pull.T
         matrices.append(matrix)
         sole += alone
-        covariance = to_basis @ matrix @ to_basis.T
-        dimensions.append(Dimension(int(group.max()) + 1, covariance, influential, shifts @ to_basis.T, total, parts))
-    within = None
+        sums = _cluster_sums(fit.design, carried, group)
+        largest = _largest(np.einsum("ij,ij->i", sums, sums), MOST_KEPT_CLUSTERS)
+        dimension = Dimension(
+            n_clusters=len(sums),
+            covariance=to_basis @ matrix @ to_basis.T,
+            influential=influential,
+            shifts=shifts @ to_basis.T,
+            leverage=total,
+            leverage_parts=pull @ _largest_grams(fit.design, noise, group, row_share) @ pull.T,
+            exposure=pull @ (sums.T @ sums) @ pull.T,
+            exposure_parts=sums[largest] @ pull.T,
+            dependence=float(np.clip(2 * (np.trace(matrix) / unclustered - 1), 0, 1)),
+        )
+        dimensions.append(dimension)
     if len(codes) > 1:
         within = _jackknife(fit, cells, extra, leverage, keep=False)[0]
         matrices = [at_least(sum(matrices) - (len(codes) - 1) * within, within)]
-        within = to_basis @ within @ to_basis.T
-    return _estimate(fit, fit.coefficients, matrices[0], sole, Tails(tuple(dimensions), within))
+    return _estimate(fit, fit.coefficients, matrices[0], sole, Tails(tuple(dimensions)))
 
 
 def sandwich(fit: Regression, codes: list[Ints]) -> Estimate:
@@ -109,12 +120,16 @@ def _estimate(
     return Estimate(to_basis @ coefficients.T.ravel(), (covariance + covariance.T) / 2, ignorance, tails)
 
 
+def _cluster_sums(design: Floats, factors: Floats, group: Ints) -> Floats:
+    shape = int(group.max()) + 1, len(group)
+    return sparse.csc_array((factors, group, np.arange(len(group) + 1)), shape=shape) @ design
+
+
 def _bread_around(fit: Regression, residuals: Floats, codes: list[Ints]) -> Floats:
-    bread, n_rows = _for_all_curves(np.linalg.pinv(fit.hessian), residuals.shape[1]), len(residuals)
+    bread = _for_all_curves(np.linalg.pinv(fit.hessian), residuals.shape[1])
     meat = np.zeros_like(bread)
     for group in codes:
-        layout, shape = (group, np.arange(n_rows + 1)), (int(group.max()) + 1, n_rows)
-        sums = np.hstack([sparse.csc_array((fit.weights * u, *layout), shape=shape) @ fit.design for u in residuals.T])
+        sums = np.hstack([_cluster_sums(fit.design, fit.weights * u, group) for u in residuals.T])
         meat += sums.T @ sums
     return bread @ meat @ bread
 

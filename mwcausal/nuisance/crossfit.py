@@ -75,7 +75,7 @@ class Nuisances:
         return self._propensity(name, arms, zero_matters=True)
 
     def _propensity(self, name: str, assigned: Floats, *, zero_matters: bool) -> Floats:
-        """With `zero_matters` off, rows that are never treated are no overlap problem, as for effects on the treated."""
+        """With `zero_matters` off, rows that are never treated count as overlapping, as for effects on the treated."""
         sample, arms = self._sample, np.asarray(assigned).astype(np.int64)
         shares = np.bincount(arms, sample.weights) / sample.weights.sum()
         labels = sample._labels

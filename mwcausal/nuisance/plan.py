@@ -41,8 +41,8 @@ def default_sizes(n_rows: int, n_dimensions: int, n_columns: int, *, cheap: bool
     if not cheap or n_rows > LARGE_SAMPLE or n_columns > 400:
         return {1: 5, 2: 4 if n_rows <= LARGE_SAMPLE else 3, 3: 3}.get(n_dimensions, 2), 1
     if n_columns > 50:
-        return {1: 10, 2: 5, 3: 4, 4: 3}.get(n_dimensions, 2), 3
-    return {1: 10, 2: 8, 3: 5, 4: 3}.get(n_dimensions, 2), 3 if n_rows <= 10_000 else 2
+        return {1: 10, 2: 5, 3: 4, 4: 3}.get(n_dimensions, 2), 2
+    return {1: 10, 2: 6, 3: 5, 4: 3}.get(n_dimensions, 2), 2
 
 
 def split_units(sample: Sample) -> list[Ints]:

@@ -102,7 +102,7 @@ def diagnose(study: Study, curve: Curve, warnings: tuple[str, ...]) -> Diagnosti
         found.share_clipped if found else 0.0,
         balance,
         pd.DataFrame(map(asdict, study.learner_fits), columns=["nuisance", "learner", "r_squared", "rmse"]),
-        query.frame({**effective, "df": tails.df(query.maps, variance)}),
+        query.frame({**effective, "df": tails.df(query.maps)}),
         _influential(study, tails, query.maps / np.sqrt(np.where(variance > 0, variance, np.inf))[:, None]),
         warnings,
         _overlap=found,

@@ -160,4 +160,4 @@ def average_derivative(
     codes, cells = list(study.clusters.codes), study.clusters.cells
     with_x, without_x = (covariance.variance_of_mean(v, shares, codes, cells) for v in (from_fit + slopes, from_fit))
     total = variance + np.maximum(with_x - without_x, 0)
-    return Averages(maps @ estimate.coefficients, np.sqrt(total), estimate.tails.df(maps, variance))
+    return Averages(maps @ estimate.coefficients, np.sqrt(total), estimate.tails.df(maps))

@@ -9,9 +9,9 @@ from .._arrays import Floats, Ints, Matrix, column_moments, weighted_gram
 from .bases import Basis, Powers, Splines, Tensor
 from .specs import BSpline, Spread, check_size, group_members
 
-CURVE_SIZES = (2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48)
+CURVE_SIZES = (2, 3, 4, 5, 6, 8, 11, 15, 20, 27, 36, 48)
 SURFACE_SIZES = (2, 3, 4, 5, 6, 8, 10)
-SMALLEST_CURVE, SMALLEST_SURFACE = 6, 3
+SMALLEST_CURVE, SMALLEST_SURFACE = 5, 4
 VARIANCE_PRICE = 3.0  # 2 would be unbiased for prediction error, but chases noise too often for a band
 SATURATED = 6
 CURVE_SITES, SURFACE_SITES = 256, 24
@@ -80,7 +80,9 @@ def _choose_tensor(
     frames = [_orthonormal(design, mass) for design in designs]
     best = max(_best_predictor(frames, site, mass, column, weights, groupings) for column in b.T)
     is_saturated = ladder[-1].size >= len(centres)
-    return ladder[min(max(best + 1, floor), len(ladder) - 1)], best == len(ladder) - 1 > floor and not is_saturated
+    # A curve gets two more terms at least, as one alone cannot help both an even and an odd remainder.
+    step = 2 if len(spreads) == 1 and ladder[min(best + 1, len(ladder) - 1)].size == ladder[best].size + 1 else 1
+    return ladder[min(max(best + step, floor), len(ladder) - 1)], best == len(ladder) - 1 > floor and not is_saturated
 
 
 def _ladder(

@@ -14,8 +14,9 @@ def weighted_contrasts(target: Floats, arms: Floats, means: list[Floats], propen
     return np.column_stack([arm - robust[0] for arm in robust[1:]])
 
 
-def own_arm(by_arm: Floats, arms: Floats) -> Floats:
-    return np.take_along_axis(by_arm, arms.astype(np.int64)[:, None], axis=1)[:, 0]
+def residual_weight(propensity: Floats, arms: Floats) -> Floats:
+    own = np.take_along_axis(propensity, arms.astype(np.int64)[:, None], axis=1)[:, 0]
+    return np.where(arms > 0, 1.0, -1.0) / own
 
 
 class Cate:
@@ -25,9 +26,9 @@ class Cate:
         y, arms = sample.outcome, sample.treatment
         propensity = nuisances.propensity("propensity", arms)
         means = [nuisances.outcome(f"outcome_{k}", y, arms == k) for k in range(len(sample.arms))]
-        weight, confounding = 1 / own_arm(propensity, arms), None
+        weight, confounding = residual_weight(propensity, arms), None
         if len(means) == 2:
-            # Scores for the outcome's residual variance and the weights' second moment, which bound a confounder's bias.
+            # The outcome's residual variance and the weights' second moment bound a confounder's bias.
             squared_error = (y - np.where(arms == 1, means[1], means[0])) ** 2
             confounding = np.column_stack([squared_error, 2 / propensity[:, 0] + 2 / propensity[:, 1] - weight**2])
         return Scores(weighted_contrasts(y, arms, means, propensity), residual_weight=weight, _confounding=confounding)

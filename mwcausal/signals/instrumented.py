@@ -2,7 +2,7 @@
 
 from ..data.sample import Sample
 from ..nuisance.crossfit import Nuisances
-from .cate import own_arm, weighted_contrasts
+from .cate import residual_weight, weighted_contrasts
 from .protocol import Scores
 
 
@@ -18,5 +18,5 @@ class Instrumented:
         return Scores(
             weighted_contrasts(y, z, outcomes, propensity),
             a=weighted_contrasts(d, z, uptakes, propensity)[:, 0],
-            residual_weight=1 / own_arm(propensity, z),
+            residual_weight=residual_weight(propensity, z),
         )

@@ -19,8 +19,8 @@ class Scores:
     Attributes:
         b: One value a row.
         a: One value a row; leave it out when it is 1, so that the curve is the mean of `b` given x.
-        residual_weight: Optional. What multiplies each row's outcome residual in `b`, such as an inverse
-            propensity. The band's tails use it to see when a few clusters carry the estimate.
+        residual_weight: Optional. What multiplies each row's outcome residual in `b`, with its sign, such as an
+            inverse propensity. The band's tails use it to see when a few clusters carry the estimate.
     """
 
     b: Floats
