@@ -30,6 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         # Read first: a wrong path should not surface after an hour of simulation.
         data = read_trust(options.data) if options.data and options.part in ("all", "trust") else None
+        if data is not None and options.data.resolve() == (options.output / "trust.csv").resolve():
+            raise DataError(f"The table of results would replace {options.data}. Choose another --output folder.")
         options.output.mkdir(parents=True, exist_ok=True)
         with _backend(options.scheduler):
             if options.part in ("all", "tables"):

@@ -62,7 +62,8 @@ def draw(rule: str | None, curve: str, seed: int) -> Draw:
 def paper_columns(rule: str | None, reading: Reading, curve: str, seed: int) -> Record:
     """The six columns of a published row."""
     sample, learners = draw(rule, curve, seed), dict.fromkeys(("outcome_learner", "treatment_learner"), reading.learner)
-    model, record = None, {}
+    model = None
+    record: Record = {}
     for method in METHODS:
         folds: dict[str, Any] = {"n_folds": reading.n_folds, "n_rep": 1} if method == "crossfit" else {}
         with warnings.catch_warnings():

@@ -87,7 +87,7 @@ def tabulate(table: Table, cache: Cache, n_samples: int) -> pd.DataFrame:
         for curve, records in found.items():
             published = dict(zip(COLUMNS, table.published[curve], strict=True))
             for column in COLUMNS if family == "paper" else ("default",):
-                row = {"curve": curve, "column": column, "published": published.get(column, np.nan)}
+                row: dict[str, Any] = {"curve": curve, "column": column, "published": published.get(column, np.nan)}
                 row |= summarise(records, column)
                 gap = round(abs(row["coverage"] - row["published"]), 9)
                 rows.append(row | {"replicates": gap <= TOLERANCE if family == "paper" else None})

@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import io
+import unicodedata
 import warnings
 import zlib
 from pathlib import Path
@@ -16,9 +17,14 @@ from .._errors import DataError
 OUTCOMES = ("trust_neighbors", "trust_relatives")
 DOSE = "ln_export_area"
 CLUSTERS = ("murdock_name", "region")
-NUMBERS = (*OUTCOMES, DOSE, "age", "male", "urban_dum", "district_ethnic_frac", "frac_ethnicity_in_district")
+RANGES = {
+    **dict.fromkeys(OUTCOMES, (0, 3)),
+    DOSE: (0, 20),
+    "age": (0, 150),
+    **dict.fromkeys(("male", "urban_dum", "district_ethnic_frac", "frac_ethnicity_in_district"), (0, 1)),
+}
 LABELS = (*CLUSTERS, "education", "occupation", "religion", "living_conditions", "isocode")
-COLUMNS = (*NUMBERS, *LABELS)
+COLUMNS = (*RANGES, *LABELS)
 SOURCE = (
     "The data are Nunn and Wantchekon's (2011, American Economic Review 101(7)): download "
     "Nunn_Wantchekon_AER_2011.dta from openICPSR project 112479, https://www.openicpsr.org/openicpsr/project/112479, "
@@ -48,10 +54,12 @@ def read_trust(path: Path) -> pd.DataFrame:
     if raw.empty:
         raise DataError(f"{path} has no rows. {SOURCE}")
     cells = {name: _cells(raw.iloc[:, names.index(name)]) for name in COLUMNS}
-    data = pd.DataFrame({name: _numbers(cells[name], name, path) for name in NUMBERS})
+    if empty := [name for name in COLUMNS if cells[name].isna().all()]:
+        raise DataError(f"{path} has no values in the column(s) {', '.join(empty)}. {SOURCE}")
+    data = pd.DataFrame({name: _numbers(cells[name], name, path) for name in RANGES})
     # Computed, because a spreadsheet's "1,600" or "1.600" is ambiguous. No column that is read reaches a thousand.
     data["age2"] = data["age"] ** 2
-    return data.assign(**{name: _labels(cells[name]) for name in LABELS}).reset_index(drop=True)
+    return data.assign(**{name: _labels(cells[name], name, path) for name in LABELS}).reset_index(drop=True)
 
 
 def _is_stata(content: bytes) -> bool:
@@ -121,7 +129,7 @@ def _plain(name: object) -> str:
 def _cells(column: pd.Series) -> pd.Series:
     if pd.api.types.is_numeric_dtype(column):
         return column.astype(float)
-    text = column.astype(object).str.strip()
+    text = column.astype(object).str.strip().str.normalize("NFC")
     return text.mask(text.isin(MISSING))
 
 
@@ -137,10 +145,23 @@ def _numbers(cells: pd.Series, name: str, path: Path) -> pd.Series:
             f"{path}, {bad.idxmax()}: {name} is {cells[bad].iloc[0]!r}, not a number. Leave missing cells empty, and "
             "export codes, not value labels (in Stata: export delimited, nolabel), or pass the .dta file itself."
         )
+    low, high = RANGES[name]
+    if (outside := (values < low) | (values > high)).any():
+        raise DataError(
+            f"{path}, {outside.idxmax()}: {name} is {values[outside].iloc[0]:g}, outside its range of {low} to {high}. "
+            "Remove any row of totals, and leave missing cells empty."
+        )
     return values
 
 
-def _labels(cells: pd.Series) -> pd.Series:
-    """Codes become numbers, so that 2 and 2.0 are one category."""
+def _labels(cells: pd.Series, name: str, path: Path) -> pd.Series:
+    """Codes become numbers, so that 2 and 2.0 are one category. Two spellings of a name would split a cluster."""
     codes = _parse(cells)
-    return codes if codes.count() == cells.count() else cells
+    if codes.count() == cells.count():
+        return codes
+    first_spelling: dict[str, str] = {}
+    for where, label in cells.dropna().drop_duplicates().items():
+        letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKD", label).casefold()))
+        if (first := first_spelling.setdefault(letters, label)) != label:
+            raise DataError(f"{path}, {where}: {name} is {label!a} here but {first!a} above. Use one spelling.")
+    return cells
