@@ -33,6 +33,12 @@ def group_rows(codes: Ints, n_groups: int) -> tuple[Ints, Ints]:
     return members.indices, members.indptr
 
 
+def take_rows(matrix: Matrix, rows: Ints) -> Matrix:
+    """`matrix[rows]`. NumPy's `take` is several times quicker on narrow rows, but copies a strided array first."""
+    is_contiguous = isinstance(matrix, np.ndarray) and matrix.flags.c_contiguous
+    return matrix.take(rows, axis=0) if is_contiguous else matrix[rows]
+
+
 def dense(matrix: Matrix) -> Floats:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 

@@ -156,6 +156,8 @@ def _largest(values: Floats, most: int) -> Ints:
 def _largest_grams(design: Floats, noise: Floats, group: Ints, row_share: Floats) -> Floats:
     size, shares = design.shape[1], np.bincount(group, row_share)
     kept = _largest(shares, min(MOST_KEPT_CLUSTERS, max(4, 1_000_000 // size**2)))
+    if size == 1:
+        return shares[kept, None, None]
     position = np.full(len(shares), -1)
     position[kept] = np.arange(len(kept))
     rows = np.flatnonzero(position[group] >= 0)

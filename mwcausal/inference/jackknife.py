@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._arrays import CHUNK_ROWS, Floats, Ints, group_rows
+from .._arrays import CHUNK_ROWS, Floats, Ints, group_rows, take_rows
 from ..sieves.regression import Regression
 
 SERIES_LEVERAGE = 0.05
+SERIES_ROWS = 200  # past this mean size, a matrix for each cluster is quicker than the series' passes over its rows
 SOLE_SUPPORT = 1e-7
 
 
@@ -36,18 +37,24 @@ def leave_out(fit: Regression, codes: Ints, extra: Floats | None, leverage: Floa
     if n_clusters == len(codes):
         yield from _single_rows(fit, codes, extra, inverse, mass)
         return
+    if len(inverse) == 1:
+        yield _one_term(fit, codes, extra, mass)
+        return
     order, starts = group_rows(codes, n_clusters)
     cluster_leverage, scores = np.bincount(codes, leverage), fit.weights[:, None] * fit.residuals
     cuts = np.unique(np.r_[np.searchsorted(starts, np.arange(0, len(codes), CHUNK_ROWS)), n_clusters])
     for first, last in itertools.pairwise(cuts):
         rows, offsets = order[starts[first] : starts[last]], starts[first : last + 1] - starts[first]
-        design, row_mass, sizes = fit.design[rows], mass[rows], np.diff(offsets)
-        adder = sparse.csr_array((fit.weights[rows], np.arange(len(rows)), offsets), shape=(last - first, len(rows)))
-        added = 0 if extra is None else adder @ extra[rows]
-        is_light = cluster_leverage[first:last] < SERIES_LEVERAGE
+        design, row_mass, sizes = take_rows(fit.design, rows), mass.take(rows), np.diff(offsets)
+        adder = sparse.csr_array((row_mass, np.arange(len(rows)), offsets), shape=(last - first, len(rows)))
+        added = 0
+        if extra is not None:
+            adder.data = fit.weights.take(rows)
+            added = adder @ take_rows(extra, rows)
+        is_light = (cluster_leverage[first:last] < SERIES_LEVERAGE) & (sizes.mean() < SERIES_ROWS)
         n_terms = int(np.log(1e-9) / np.log(cluster_leverage[first:last][is_light].max(initial=1e-10)))
         sums, shifts = [], []
-        for column in scores[rows].T:
+        for column in take_rows(scores, rows).T:
             adder.data = np.ascontiguousarray(column)
             sums.append(adder @ design + added)
             # With little leverage, (H - H_g)^-1 is a short geometric series that needs no matrix for the cluster.
@@ -81,6 +88,17 @@ def _single_rows(fit: Regression, codes: Ints, extra: Floats | None, inverse: Fl
             shifts[:, 0] += own + pull * (mass[rows] * np.einsum("ij,ij->i", own, design))[:, None] * factor
         sole = list(pull[is_sole] * mass[rows][is_sole, None])
         yield Batch(codes[rows], shifts.reshape(len(design), -1), sole)
+
+
+def _one_term(fit: Regression, codes: Ints, extra: Floats | None, mass: Floats) -> Batch:
+    """An average: each cluster's Gram matrix is one number, so the rows need no sorting."""
+    x = fit.design[:, 0]
+    rest = fit.hessian[0] - np.bincount(codes, mass * x * x)
+    scores = x[:, None] * fit.residuals if extra is None else x[:, None] * fit.residuals + extra
+    sums = np.column_stack([np.bincount(codes, fit.weights * column) for column in scores.T])
+    is_sole = np.abs(rest) < SOLE_SUPPORT
+    sole = [np.sqrt(np.abs(mass[codes == g]).sum(keepdims=True)) for g in np.flatnonzero(is_sole)]
+    return Batch(np.arange(len(rest)), sums / np.where(is_sole, np.inf, rest)[:, None], sole)
 
 
 def _exact(hessian: Floats, members: list[tuple[Floats, Floats]], sums: Floats, sole: list[Floats]) -> Floats:

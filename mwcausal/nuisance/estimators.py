@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask, Matrix, chunks, column_moments, side_by_side
+from .._arrays import Floats, Ints, Mask, Matrix, chunks, column_moments, side_by_side, take_rows
 from .._errors import DataError, DataWarning, LearnerError, caution
 from .dose_nodes import between_nodes, dose_nodes
 from .folds import Split
@@ -52,8 +52,7 @@ class Block:
         self.test_rows = split.test_rows(block)
 
     def controls(self, rows: Ints, dose: Floats | None = None) -> Matrix:
-        matrix = self.data.controls
-        values = matrix.take(rows, axis=0) if isinstance(matrix, np.ndarray) else matrix[rows]
+        values = take_rows(self.data.controls, rows)
         if dose is not None:
             return side_by_side([dose[:, None], values])
         return values if values.shape[1] else np.zeros((len(rows), 1))

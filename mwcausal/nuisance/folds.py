@@ -38,7 +38,7 @@ class Split:
         return order[starts[block] : starts[block + 1]]
 
     def train_mask(self, block: int) -> Mask:
-        return self.over_training(np.arange(self.n_blocks) == block)[self.block] > 0
+        return (self.over_training(np.arange(self.n_blocks) == block) > 0).take(self.block)
 
     def over_training(self, by_block: Floats) -> Floats:
         """Turn sums over each block's own rows into sums over its training rows."""

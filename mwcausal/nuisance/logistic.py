@@ -5,25 +5,26 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from .._arrays import Floats, chunks
+from .._arrays import Floats, Ints, chunks
 from .least_squares import pseudo_inverse
 
 RIDGE = 1e-9  # keeps a separated sample's solution finite and unique
 
 
-def fit_logistic(take: Callable[[slice], Floats], target: Floats, weights: Floats, start: Floats) -> Floats:
+def fit_logistic(take: Callable[[slice | Ints], Floats], target: Floats, weights: Floats, start: Floats) -> Floats:
     """Coefficients for the standardised columns that `take` gives."""
-    shares, coefficients = weights / weights.sum(), start
+    used = np.flatnonzero(weights)  # a block trains on about half of the rows
+    parts = [rows if len(used) == len(weights) else used[rows] for rows in chunks(len(used))]
+    total, coefficients = weights.sum(), start
     step, last_loss = np.zeros_like(start), np.inf
     for _ in range(100):
         loss, gradient = RIDGE * coefficients @ coefficients / 2, -RIDGE * coefficients
         hessian = RIDGE * np.eye(len(start))
-        for rows in chunks(len(target)):
-            x, share = take(rows), shares[rows]
-            index = x @ coefficients
-            probability = expit(index)
-            loss -= share @ np.log(np.maximum(np.abs(1 - target[rows] - probability), 1e-300))
-            gradient = gradient + x.T @ (share * (target[rows] - probability))
+        for rows in parts:
+            x, y, share = take(rows), target[rows], weights[rows] / total
+            probability = expit(x @ coefficients)
+            loss -= share @ np.log(np.maximum(np.abs(1 - y - probability), 1e-300))
+            gradient = gradient + x.T @ (share * (y - probability))
             hessian += (x.T * (share * probability * (1 - probability))) @ x
         if loss > last_loss + 1e-14:
             step = step / 2

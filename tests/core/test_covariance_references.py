@@ -56,6 +56,13 @@ def test_one_way_jackknife_equals_real_refits(n, n_clusters):
     np.testing.assert_allclose(res.cov_params(), refitted_jackknife(data, data.i), rtol=1e-7)
 
 
+def test_jackknife_of_an_average_equals_real_refits():
+    data = clustered()
+    expected = refitted_jackknife(data, data.i, lambda rows: np.average(rows[["y"]], 0, rows.weight))
+    average = mw.sieve(data.y, cluster=data.i, weights=data.weight, seed=0).average()
+    assert average.std_err**2 == pytest.approx(expected.item(), rel=1e-8)
+
+
 def test_unclustered_jackknife_is_hc3():
     data = clustered()
     hc3 = regression(data).fit(cov_type="HC3").cov_params()
