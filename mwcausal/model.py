@@ -164,7 +164,7 @@ class CausalFunction:
         if n_jobs is not None and not check_count("n_jobs", n_jobs, -4_096, 4_096):
             raise DataError("n_jobs cannot be 0. Use 1 for one worker or -1 for every core.")
         cheap = all(map(is_builtin, self._learners))
-        sizes = default_sizes(len(sample.outcome), len(split_units(sample)), sample.controls.shape[1], cheap=cheap)
+        sizes = default_sizes(len(sample.outcome), split_units(sample), sample.controls.shape[1], cheap=cheap)
         if inference == "paper":
             sizes = min(sizes[0], PAPER_FOLDS), 1
         plan = make_plan(sample, method, n_folds, n_rep, folds, sizes, seed)

@@ -90,14 +90,14 @@ class BuiltinLearner:
         """One (blocks, features) array a split, on the target's own scale."""
         (centre,), (spread,) = column_moments(target[:, None], weights)
         standard, level = (target - centre) / spread, 0.0
-        tuning = self._space.plan.tuning if self._penalty is not None else None
+        tuning = self._space.plan.tuning if self._penalty is not None else []
         if self._penalty is not None:
             n_cells = int(np.count_nonzero(np.bincount(self._space.sample._clusters.cells, weights)))
             level = float(np.median(self._penalty.levels(n_cells)))
-            if tuning is not None:
-                system = make_system(features, tuning, standard, weights)
-                level, tuned = best_level(self._penalty, system, features, n_cells)
-        if tuning_only and tuning is not None:
+            if tuning:
+                systems = [make_system(features, split, standard, weights) for split in tuning]
+                level, tuned = best_level(self._penalty, systems, features, n_cells)
+        if tuning_only and tuning:
             fits = [tuned]
         else:
             share = self._space.workers.share
@@ -120,8 +120,8 @@ class BuiltinLearner:
             return self._average(features, list(self._space.workers.map(_fit_logit_split, jobs, name, light=True)))
         # A linear probability fit, then one Newton step from it. Both are least squares, so all blocks cost one pass.
         first = self._coefficients(name, features, target, weights, tuning_only=True)
-        tuning = self._space.plan.tuning if self._penalty is not None else None
-        index = self._average(features, first) if tuning is None else features.predict(first[0], tuning.block)
+        tuning = self._space.plan.tuning if self._penalty is not None else []
+        index = features.predict(first[0], tuning[0].block) if tuning else self._average(features, first)
         index = np.clip(recalibrate(index, target, weights), -LARGEST_LOG_ODDS, LARGEST_LOG_ODDS)
         variance = expit(index) * expit(-index)
         working = index + (target - expit(index)) / variance

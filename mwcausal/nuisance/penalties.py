@@ -56,14 +56,14 @@ class Lasso:
         return coefficients
 
 
-def best_level(penalty: Penalty, system: System, features: Features, n_cells: int) -> tuple[float, Floats]:
-    """The level with the least held-out error, and its coefficients."""
+def best_level(penalty: Penalty, systems: list[System], features: Features, n_cells: int) -> tuple[float, Floats]:
+    """The level with the least held-out error, and its coefficients on the first split."""
     best: tuple[float, float, Floats] | None = None
     for level in penalty.levels(n_cells):
-        coefficients = penalty.fit(system, features, level)
-        loss = system.held_out_loss(coefficients)
+        fits = [penalty.fit(system, features, level) for system in systems]
+        loss = sum(system.held_out_loss(fit) for system, fit in zip(systems, fits, strict=True))
         if best is None or loss < best[0]:
-            best = loss, level, coefficients
+            best = loss, level, fits[0]
         elif loss > 1.25 * best[0]:  # overfitting has set in, and weaker levels cost the most to solve
             break
     assert best is not None

@@ -30,19 +30,23 @@ class Plan:
     notices: list[Notice]
 
     @cached_property
-    def tuning(self) -> Split | None:
-        """The split on which the built-in learners choose their penalty."""
+    def tuning(self) -> list[Split]:
+        """The splits on which the built-in learners choose their penalty. Empty if the clusters allow none."""
         n_folds = {1: 5, 2: 4, 3: 3}.get(len(self.units), 2)
-        return Dealer(self.units, self.arms).draw_for_tuning(n_folds, np.random.default_rng([self.seed, 1]))
+        dealer, rng = Dealer(self.units, self.arms), np.random.default_rng([self.seed, 1])
+        drawn = [dealer.draw_for_tuning(n_folds, rng) for _ in range(min(4, 1 + len(self.splits) // 4))]
+        return [split for split in drawn if split is not None]
 
 
-def default_sizes(n_rows: int, n_dimensions: int, n_columns: int, *, cheap: bool) -> tuple[int, int]:
+def default_sizes(n_rows: int, units: list[Ints], n_columns: int, *, cheap: bool) -> tuple[int, int]:
     """Folds and repeats. `cheap` learners fit all blocks in one pass over the data, so they afford more of both."""
     if not cheap or n_rows > LARGE_SAMPLE or n_columns > 400:
-        return {1: 5, 2: 4 if n_rows <= LARGE_SAMPLE else 3, 3: 3}.get(n_dimensions, 2), 1
-    if n_columns > 50:
-        return {1: 10, 2: 5, 3: 4, 4: 3}.get(n_dimensions, 2), 2
-    return {1: 10, 2: 6, 3: 5, 4: 3}.get(n_dimensions, 2), 2
+        return {1: 5, 2: 4 if n_rows <= LARGE_SAMPLE else 3, 3: 3}.get(len(units), 2), 1
+    # When a few clusters hold most rows, it matters which of them share a fold, and repeats average that out.
+    is_lopsided = any(sizes.std() > sizes.mean() for sizes in map(np.bincount, units))
+    repeats = 2 if not is_lopsided else 12 if n_rows <= 50_000 else 4
+    by_dimensions = {1: 10, 2: 5, 3: 4, 4: 3} if n_columns > 50 else {1: 10, 2: 6, 3: 5, 4: 3}
+    return by_dimensions.get(len(units), 2), repeats
 
 
 def split_units(sample: Sample) -> list[Ints]:
@@ -116,7 +120,8 @@ def _is_labelling(value: Any) -> bool:
 
 
 def _given_split(labels: Any, sample: Sample, units: list[Ints], arms: Ints | None) -> Split:
-    columns = Table.blank(sample._n_given).named_columns(labels, "folds")
+    only_used = isinstance(labels, np.ndarray) and labels.shape[:1] == sample._rows.shape  # as Results.folds has them
+    columns = Table.blank(len(labels) if only_used else sample._n_given).named_columns(labels, "folds")
     names = sample._clusters.names
     if names and set(names) <= set(columns) and not sample._absorbed:
         columns = {name: columns[name] for name in names}
@@ -127,7 +132,7 @@ def _given_split(labels: Any, sample: Sample, units: list[Ints], arms: Ints | No
         )
     parts = []
     for (name, values), codes in zip(columns.items(), units, strict=True):
-        part = pd.factorize(values.iloc[sample._rows], sort=True)[0]
+        part = pd.factorize(values if only_used else values.iloc[sample._rows], sort=True)[0]
         if part.min() < 0 or part.max() < 1:
             raise DataError(f"The fold labels {name!r} must have no missing value and name at least two folds.")
         if not is_constant_within(part, codes):

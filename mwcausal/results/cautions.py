@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Floats, Mask
+from .._arrays import Floats, Mask, thinned
 from .._errors import FewClustersWarning, InferenceWarning, Notice, WeakInstrumentWarning, caution
 from ..data.domain import Domain
 from ..inference import covariance
@@ -13,33 +13,36 @@ from ..sieves.regression import regress
 from .study import Study
 
 FEW_EFFECTIVE_CLUSTERS = 3.0
-THIN_SHARE = 0.1  # the far ends of any curve rest on few clusters, and the t tails allow for that
 WEAK_FIRST_STAGE_F = 10.0
 
 
 def about_curve(study: Study, basis: Basis, estimate: Estimate, inference: str) -> list[Notice]:
-    domain = study.domain
-    design = basis(domain.grid)
-    maps = np.kron(np.eye(study.scores.b.shape[1]), design)
-    notices = _inference(study, inference)
     # A lone cluster may sit beyond the default grid, so the rows' own extremes are checked too.
-    ends = np.vstack([domain.grid, study.x[study.x.argmin(axis=0)], study.x[study.x.argmax(axis=0)]])
-    if alone := unsupported(domain, ends, np.kron(np.ones(study.scores.b.shape[1]), basis(ends)), estimate):
-        notices += alone
-    elif estimate.tails is not None:
-        effective = estimate.tails.effective_clusters(maps[: len(design)]).min(axis=0)
-        thin = effective < FEW_EFFECTIVE_CLUSTERS
-        if thin.mean() > THIN_SHARE or (thin.any() and not domain.continuous):
-            unit = "clusters" if study.clusters.names else "rows"
-            text = (
-                f"As few as {effective.min():.1f} effective {unit} carry the estimate{where(domain, domain.grid, thin)}. "
-                "The band is wide there and its coverage uncertain. Use a smaller basis, merge groups, or keep at= to "
-                "where the data are; diagnostics() names the influential clusters."
-            )
-            notices.append(caution(FewClustersWarning, text))
-    if study.estimand == "late":
-        notices += _first_stage(study, basis, design)
-    return notices
+    points = np.vstack([study.domain.grid, study.x[study.x.argmin(axis=0)], study.x[study.x.argmax(axis=0)]])
+    alone = unsupported(study.domain, points, np.kron(np.ones(study.scores.b.shape[1]), basis(points)), estimate)
+    weak = _first_stage(study, basis) if study.estimand == "late" else []
+    return [*_inference(study, inference), *(alone or _thin(study, basis, estimate)), *weak]
+
+
+def _thin(study: Study, basis: Basis, estimate: Estimate) -> list[Notice]:
+    if estimate.tails is None:
+        return []
+    domain = study.domain
+    on_grid, at_rows = (
+        estimate.tails.effective_clusters(np.kron(np.ones(study.scores.b.shape[1]), basis(points))).min(axis=0)
+        for points in (domain.grid, study.x[thinned(len(study.x), 200)])
+    )
+    thin = on_grid < FEW_EFFECTIVE_CLUSTERS
+    # The far ends of any curve rest on few clusters, and the t tails allow for that.
+    is_widespread = np.mean(at_rows < FEW_EFFECTIVE_CLUSTERS) > 0.1 or np.mean(on_grid < 2) > 0.3
+    if not thin.any() or not (is_widespread or domain.is_discrete):
+        return []
+    text = (
+        f"As few as {on_grid.min():.1f} effective {'clusters' if study.clusters.names else 'rows'} carry the "
+        f"estimate{where(domain, domain.grid, thin)}. The band is wide there and its coverage uncertain. Use a smaller "
+        "basis, merge groups, or keep at= to where the data are; diagnostics() names the influential clusters."
+    )
+    return [caution(FewClustersWarning, text)]
 
 
 def unsupported(domain: Domain, points: Floats, maps: Floats, estimate: Estimate) -> list[Notice]:
@@ -93,16 +96,22 @@ def _inference(study: Study, inference: str) -> list[Notice]:
     return [Notice(text) if study.estimand == "sieve" else caution(InferenceWarning, text)]
 
 
-def _first_stage(study: Study, basis: Basis, design: Floats) -> list[Notice]:
-    assert study.scores.a is not None
-    fit = regress(basis(study.x), study.scores.a[:, None], None, study.weights)
+def _first_stage(study: Study, basis: Basis) -> list[Notice]:
+    uptake = study.scores.a
+    assert uptake is not None
+    fit = regress(basis(study.x), uptake[:, None], None, study.weights)
     first = covariance.robust(fit, list(study.clusters.codes), study.clusters.cells, None, None)
-    f_statistic = (design @ first.coefficients) ** 2 / np.maximum(quadratic(design, first.covariance), 1e-300)
-    weak = f_statistic < WEAK_FIRST_STAGE_F
-    # Judged by the rows: the sparse ends of a grid are imprecise under any instrument.
-    some = basis(study.x[:: max(1, len(study.x) // 5_000)])
-    weak_rows = (some @ first.coefficients) ** 2 < WEAK_FIRST_STAGE_F * quadratic(some, first.covariance)
-    if not weak.any() or (study.domain.continuous and weak_rows.mean() <= THIN_SHARE):
+
+    def strength(points: Floats) -> tuple[Floats, Floats]:
+        design = basis(points)
+        size = design @ first.coefficients
+        return np.abs(size), size**2 / np.maximum(quadratic(design, first.covariance), 1e-300)
+
+    f_statistic, (size, f_at_rows) = strength(study.domain.grid)[1], strength(study.x[thinned(len(study.x), 2_000)])
+    weak, weak_rows = f_statistic < WEAK_FIRST_STAGE_F, f_at_rows < WEAK_FIRST_STAGE_F
+    # Sparse ends are imprecise under any instrument, so they count only where the first stage also fades.
+    is_widespread = weak_rows.mean() > 0.25 or np.mean(weak_rows & (size < size.mean() / 2)) > 0.05
+    if not weak.any() or not (is_widespread or study.domain.is_discrete):
         return []
     text = (
         f"Weak first stage: the F statistic of {study.labels.instrument!r} falls below {WEAK_FIRST_STAGE_F:g} (least "
