@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ._errors import emit
+from ._errors import DataError, emit
 from ._parallel import single_threaded_blas
 from .data.assemble import check_axis_names
 from .data.clusters import read_clusters
@@ -49,6 +49,8 @@ def sieve(
     domain, points = read_domain({label: read_column(kept[label], label) for label in moderators}, dates, n_rows)
     clusters, notices = read_clusters(gathered.clusters, n_rows)
     scores = Scores(read_numbers(kept[key], name, "signal")[:, None].copy())
+    if scores.b.min() == scores.b.max():
+        raise DataError(f"The signal is {scores.b[0, 0]:g} in every row used. Check how it was built.")
     weights_name = str(gathered.extras["weights"].name) if "weights" in gathered.extras else None
     labels = Labels(name, weights=weights_name, n_missing=gathered.n_missing, n_zero_weight=gathered.n_zero_weight)
     data = labels, domain, points, clusters, gathered.weights, gathered.rows, scores

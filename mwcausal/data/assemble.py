@@ -14,9 +14,11 @@ from .clusters import Clusters, is_constant_within, read_clusters
 from .columns import Categories, check_finite, is_date, read_column, read_numbers
 from .controls import Block, Controls, absorbed_dimensions, combine, encode, interact
 from .domain import FEW_VALUES, read_domain
-from .formula import Factor, Term, evaluate, term_label
+from .factors import evaluate
+from .formula import Factor, Term, term_label
 from .request import Request, Source, gather
 from .sample import Labels, Sample
+from .spelling import doubtful_labels
 from .treatment import code_arms, count_values, evident_zero
 
 RESULT_COLUMNS = ("estimate", "std_err", "ci_lower", "ci_upper", "band_lower", "band_upper")
@@ -45,13 +47,20 @@ class Assembler:
         clusters, notices = read_clusters(gathered.clusters, self.n_rows)
         outcome = self._outcome(notices)
         treatment, arms = self._code_treatment(has_arms, notices)
+        if np.array_equal(outcome, treatment):
+            raise DataError(
+                f"The outcome {roles.outcome.label!r} equals the treatment in every row. Check the columns."
+            )
         variables = {factor.label: self._read(factor, "moderator") for factor in moderators}
+        if len(variables) < len(moderators):
+            raise FormulaError("A moderator is named twice, in different forms. Keep one of them.")
         axes = {roles.treatment.label: treatment} if over_dose else variables
         dates = {f.label for f in ((roles.treatment,) if over_dose else moderators) if is_date(self._series(f, "axis"))}
         check_axis_names([*axes, *[roles.treatment.label] * (len(arms) > 2)])
         domain, x = read_domain(axes, dates, self.n_rows)
-        own = {(factor.label,) for factor in moderators}
-        terms = [term for term in roles.controls if tuple(factor.label for factor in term) not in own]
+        for label, values in variables.items():
+            notices += doubtful_labels(label, values.levels, "group") if isinstance(values, Categories) else []
+        terms = [term for term in roles.controls if not _is_moderator(term, variables)]
         blocks = [encode(values, label) for label, values in variables.items()]
         blocks += self._control_blocks(terms, wide, list(variables.values()))
         controls = combine(blocks, self.n_rows)
@@ -95,7 +104,9 @@ class Assembler:
         return columns[0]
 
     def _read(self, factor: Factor, role: str) -> Floats | Categories:
-        column = read_column(self._series(factor, role), factor.label, categorical=factor.categorical)
+        series = self._series(factor, role)
+        is_flag = role == "treatment" and pd.api.types.is_bool_dtype(series)  # so that the arms read True and False
+        column = read_column(series, factor.label, categorical=factor.categorical or is_flag)
         if not isinstance(column, Categories):
             return check_finite(column, factor.label)
         if (column.codes < 0).any():
@@ -170,6 +181,12 @@ class Assembler:
 def check_axis_names(names: list[str]) -> None:
     if clash := set(names) & set(RESULT_COLUMNS):
         raise DataError(f"{clash.pop()!r} is also the name of a column in the results. Rename it in the data.")
+
+
+def _is_moderator(term: Term, moderators: dict[str, Floats | Categories]) -> bool:
+    """Whether a control only repeats a moderator. C(x) beside a numeric moderator x adds something."""
+    values = moderators.get(term[0].label) if len(term) == 1 else None
+    return values is not None and (isinstance(values, Categories) or not term[0].categorical)
 
 
 def _same_column(matrix: Matrix, values: Any) -> bool:

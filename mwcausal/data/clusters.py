@@ -1,6 +1,5 @@
 """Cluster labels become integer codes."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +7,10 @@ import pandas as pd
 
 from .._arrays import Ints
 from .._errors import DataError, DataWarning, FewClustersWarning, Notice, caution
+from .spelling import doubtful_labels
 
 FEWEST_CLUSTERS = 3
 FEW_CLUSTERS = 10
-MISSING_AS_TEXT = ("nan", "NaN", "None", "<NA>", "NaT", "NULL", ".")  # not "NA", which is Namibia
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,9 @@ def read_clusters(columns: dict[str, pd.Series], n_rows: int) -> tuple[Clusters,
         codes[name], labels[name] = found.astype(np.int32), np.asarray(levels)
         if labels[name].dtype.kind not in "iuf":
             labels[name] = np.array([str(level) for level in levels])
-            notices += _lookalikes(name, labels[name]) + _missing_as_text(name, labels[name])
+            notices += doubtful_labels(name, labels[name].tolist(), "cluster")
+        elif labels[name].dtype.kind == "f":
+            notices += _rounded(name, labels[name])
     declared = {name: len(levels) for name, levels in labels.items()}
     for name in reversed(columns):
         coarser = [other for other in codes if other != name and is_constant_within(codes[other], codes[name])]
@@ -59,6 +60,8 @@ def read_clusters(columns: dict[str, pd.Series], n_rows: int) -> tuple[Clusters,
             notices.append(Notice(f"{name!r} is nested in {coarser[0]!r}, so clustering by {coarser[0]!r} covers it."))
     for name in codes:
         notices += _few_clusters(name, declared[name])
+        if declared[name] == n_rows:
+            notices.append(Notice(f"{name!r} differs in every row, so the rows are treated as independent."))
     cells, *others = codes.values()
     for other in others:
         cells = _renumber(cells.astype(np.int64) * (int(other.max()) + 1) + other)
@@ -73,26 +76,12 @@ def _renumber(keys: Ints) -> Ints:
     return np.cumsum(present, dtype=np.int32)[keys] - 1
 
 
-def _lookalikes(name: str, labels: np.ndarray) -> list[Notice]:
-    spellings = defaultdict(list)
-    for label in labels.tolist():
-        spellings["".join(label.split()).casefold()].append(label)
-    clashes = [" / ".join(map(repr, group)) for group in spellings.values() if len(group) > 1]
-    if not clashes:
+def _rounded(name: str, labels: np.ndarray) -> list[Notice]:
+    if np.abs(labels).max() <= 2.0 ** (np.finfo(labels.dtype).nmant + 1):
         return []
     text = (
-        f"{len(clashes)} cluster label(s) of {name!r} differ only in case or spaces and count as separate clusters: "
-        f"{'; '.join(clashes[:5])}. If they are the same, clean them, for example with .str.strip().str.lower()."
-    )
-    return [caution(DataWarning, text)]
-
-
-def _missing_as_text(name: str, labels: np.ndarray) -> list[Notice]:
-    if not (found := labels[np.isin(labels, MISSING_AS_TEXT)].tolist()):
-        return []
-    text = (
-        f"The rows in which {name!r} is the text {found[0]!r} count as one cluster. If their cluster is unknown, as "
-        "after .astype(str) on missing values, replace that text with a missing value."
+        f"The cluster ids in {name!r} are too long for their type, {labels.dtype}, so different ids may have been "
+        "rounded into one. Read them as text or as 'Int64'."
     )
     return [caution(DataWarning, text)]
 

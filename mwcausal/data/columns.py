@@ -11,11 +11,13 @@ from pandas.api import types
 from .._arrays import Floats, Ints, Mask
 from .._errors import DataError
 
-_NUMBER_AS_TEXT = re.compile(r"\s*[<>(]?[-+\u2212]?[$€£]?\s*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*[%€)]?\s*")
+_NUMBER_AS_TEXT = re.compile(r"\s*[<>(]?[-+\u2212]?[$€£]?-?\s*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*[%€)]?\s*")
+_DATE_AS_TEXT = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{2,4})([ T][\d:.+Z-]+)?")
 _MISSING_AS_TEXT = re.compile(r"\s*(\.[a-z.]?|-+|\?|n/?a|nan|null|none|missing|#\S+)\s*", re.IGNORECASE)
 _NUMBER_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
 _SECONDS_A_DAY = 86_400
 MOST_NUMBERS_AS_LEVELS = 20
+LARGEST_VALUE = 1e60
 
 
 @dataclass(frozen=True)
@@ -62,12 +64,16 @@ def to_numpy_backed(values: pd.Series) -> pd.Series:
 
 
 def is_date(values: pd.Series) -> bool:
-    return values.dtype.kind == "M" or (values.dtype == object and types.infer_dtype(values) in ("date", "datetime"))
+    if values.dtype == object:
+        return types.infer_dtype(values) in ("date", "datetime", "period")
+    return values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype)
 
 
 def days(values: Any) -> Floats:
     """Dates as days since 1970."""
     values = pd.Series(values)
+    if types.infer_dtype(values) == "period":
+        values = pd.Series(pd.PeriodIndex(values).to_timestamp())
     if not isinstance(values.dtype, np.dtype | pd.DatetimeTZDtype):
         values = values.astype(object)
     moments = pd.to_datetime(values, utc=True).dt.tz_localize(None).to_numpy()
@@ -75,7 +81,8 @@ def days(values: Any) -> Floats:
 
 
 def as_categories(values: pd.Series) -> Categories:
-    values = values.mask(is_missing(values))
+    if (missing := is_missing(values)).any():
+        values = values.mask(missing)
     if isinstance(values.dtype, pd.CategoricalDtype):
         used = values.cat.remove_unused_categories().cat
         return Categories(used.codes.to_numpy(np.int64), tuple(map(plain_value, used.categories)), True, used.ordered)
@@ -119,13 +126,14 @@ def read_numbers(values: pd.Series, name: str, role: str) -> Floats:
 
 
 def check_finite(values: Floats, name: str, *, allow_missing: bool = False) -> Floats:
-    bad = np.isinf(values) if allow_missing else ~np.isfinite(values)
-    if bad.any():
+    if not values.size or -LARGEST_VALUE <= values.min() <= values.max() <= LARGEST_VALUE:
+        return values
+    if (bad := np.isinf(values) if allow_missing else ~np.isfinite(values)).any():
         raise DataError(
             f"{name!r} is not finite ({values[bad][0]}) in {int(bad.sum()):,} row(s), as after log(0), the log of a "
             "negative number or a division by zero. Change the transform, for example to log1p, or drop those rows."
         )
-    if values.size and max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) > 1e60:
+    if (np.abs(values) > LARGEST_VALUE).any():
         raise DataError(f"{name!r} has values above 1e60, which look like missing-value codes. Recode or rescale it.")
     return values
 
@@ -148,6 +156,11 @@ def _refuse_measurements_as_levels(categories: Categories, name: str) -> None:
 
 def _refuse_numbers_as_text(categories: Categories, name: str) -> None:
     texts = [str(level) for level in categories.levels[:: max(1, len(categories.levels) // 2_000)]]
+    if len(texts) > MOST_NUMBERS_AS_LEVELS and all(map(_DATE_AS_TEXT.fullmatch, texts)):
+        raise DataError(
+            f"{name!r} holds dates stored as text, such as {texts[0]!r}. Convert it with pandas.to_datetime, or "
+            f"write C({name}) for one level a date."
+        )
     numbers = [text for text in texts if _NUMBER_AS_TEXT.fullmatch(text)]
     markers = [text for text in texts if _MISSING_AS_TEXT.fullmatch(text)]
     if not numbers or len(numbers) < 0.7 * (len(texts) - len(markers)):

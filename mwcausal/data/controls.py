@@ -104,14 +104,19 @@ def absorbed_dimensions(controls: Controls, clusters: Clusters) -> tuple[int, ..
     """The cluster dimensions that have fixed effects: for most rows, a dummy that no other cluster switches on."""
     if not clusters.names or not controls.is_dummy.any():
         return ()
-    dummies = sparse.csc_array(controls.matrix[:, np.flatnonzero(controls.is_dummy)])
+    suspects, columns = tuple(range(len(clusters.codes))), np.flatnonzero(controls.is_dummy)
+    # A few rows clear most dimensions, since leaving rows out can only make a dummy look more private.
+    for rows, least in ((thinned(len(clusters.cells)), 0.25), (slice(None), 0.5)):
+        if suspects:
+            dummies = sparse.csc_array(controls.matrix[rows][:, columns])
+            suspects = tuple(k for k in suspects if _share_private(dummies, clusters.codes[k][rows]) > least)
+    return suspects
+
+
+def _share_private(dummies: Matrix, codes: Ints) -> float:
     dummies = dummies[:, np.flatnonzero(np.diff(dummies.indptr))]
     if not dummies.shape[1]:
-        return ()
-    absorbed = []
-    for dimension, codes in enumerate(clusters.codes):
-        owners, starts = codes[dummies.indices], dummies.indptr[:-1]
-        private = np.minimum.reduceat(owners, starts) == np.maximum.reduceat(owners, starts)
-        if np.mean(dummies @ private.astype(float) > 0) > 0.5:
-            absorbed.append(dimension)
-    return tuple(absorbed)
+        return 0.0
+    owners, starts = codes[dummies.indices], dummies.indptr[:-1]
+    private = np.minimum.reduceat(owners, starts) == np.maximum.reduceat(owners, starts)
+    return float(np.mean(dummies @ private.astype(float) > 0))

@@ -1,10 +1,12 @@
 """A patsy or formulaic design as a function of the curve's points."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic.errors import DataMismatchWarning
 
 from .._arrays import Floats, dense, thinned
 from .._errors import DataError
@@ -14,7 +16,7 @@ _EXPECTED = "basis must be 'auto', mw.Polynomial(degree), mw.BSpline(df), or a p
 
 
 def check_design(given: Any) -> None:
-    holders = ("design_info", "model_spec", "column_names")
+    holders = ("column_names", "design_info", "model_spec")
     if isinstance(given, str) or not any(hasattr(given, name) for name in holders):
         raise DataError(
             f"{_EXPECTED}, such as patsy.dmatrix('bs(x, df=5)', data); got {type(given).__name__} {given!r:.40}. A "
@@ -24,11 +26,13 @@ def check_design(given: Any) -> None:
 
 def design_function(given: Any, domain: Domain, x: Floats) -> tuple[Callable[[Floats], Floats], tuple[str, ...]]:
     """The function, and the names of its columns."""
-    spec = getattr(given, "design_info", None) or getattr(given, "model_spec", given)
+    spec = given if hasattr(given, "column_names") else getattr(given, "design_info", None) or given.model_spec
 
     def build(frame: pd.DataFrame) -> Any:
         if hasattr(spec, "get_model_matrix"):
-            return spec.get_model_matrix(frame, na_action="raise", context={})
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", DataMismatchWarning)  # an unseen level, which formulaic codes as zeros
+                return spec.get_model_matrix(frame, na_action="raise", context={})
         from patsy import build_design_matrices
 
         return build_design_matrices([spec], frame, NA_action="raise")[0]

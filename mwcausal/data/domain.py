@@ -15,7 +15,7 @@ from .. import _limits
 from .._arrays import Floats, thinned
 from .._errors import DataError, ExtrapolationWarning, Notice, caution, nearest
 from .columns import Categories, check_finite, days, plain_value
-from .table import Table, from_r, is_frame, to_series
+from .table import Table, is_frame, r_as_pandas, to_series
 from .treatment import count_values, level_position
 
 FEW_VALUES = 10
@@ -72,6 +72,10 @@ class Domain:
             frame[name] = values.iloc[0]
         return self.points(frame)
 
+    def describe(self, reference: Any) -> str:
+        values = {name: column.iloc[0] for name, column in self._columns(reference, "reference").items()}
+        return ", ".join(f"{name} = {f'{v:.8g}' if isinstance(v, float) else v}" for name, v in values.items())
+
     def extrapolation(self, points: Floats) -> list[Notice]:
         ranges = self.ranges[points[:, -1].astype(int)]
         slack = 1e-9 * (ranges[..., 1] - ranges[..., 0])
@@ -80,7 +84,8 @@ class Domain:
             return []
         row, k = np.argwhere(outside)[0]
         values = np.r_[points[row, k], ranges[row, k]]
-        asked, low, high = _moments(values).astype("M8[D]") if self.is_date[k] else (f"{v:.8g}" for v in values)
+        digits = next((n for n in range(4, 17) if len({f"{v:.{n}g}" for v in values}) == len(set(values))), 17)
+        asked, low, high = _moments(values).astype("M8[D]") if self.is_date[k] else (f"{v:.{digits}g}" for v in values)
         group = f" for {self.group_label(int(points[row, -1]))}" if self.categorical else ""
         text = (
             f"{self.continuous[k]} = {asked} is outside the data's range{group} ({low} to {high}). The curve "
@@ -91,7 +96,7 @@ class Domain:
     def _columns(self, given: Any, argument: str) -> dict[str, pd.Series]:
         if not self.names:
             raise DataError(f"This fit is a single average with no moderator, so {argument}= does not apply.")
-        given = from_r(given)
+        given = r_as_pandas(given)
         if isinstance(given, dict):
             for name in given.keys() - set(self.names):
                 raise DataError(
@@ -108,12 +113,16 @@ class Domain:
             if not columns:
                 raise DataError(f"{argument}= has none of the columns {self.names}.")
             return columns
-        if np.ndim(given) == 0 or (argument == "reference" and len(self.names) > 1 and np.ndim(given) == 1):
+        if isinstance(given, str) and argument == "reference" and self.categorical and not any(self.is_date):
+            return {self.categorical[0]: pd.Series([given])}
+        array = np.asarray(given, dtype=object) if isinstance(given, list | tuple) else given
+        if np.ndim(array) == 0 or (argument == "reference" and len(self.names) > 1 and np.ndim(array) == 1):
             given = [given]
-        if np.ndim(given) == 1 and len(self.continuous) < 2:
+            array = np.asarray(given, dtype=object)
+        if np.ndim(array) == 1 and len(self.continuous) < 2:
             return {self.names[0]: to_series(given, argument)}
-        if np.ndim(given) == 2 and np.shape(given)[1] == len(self.names):
-            return {name: pd.Series(np.asarray(given, dtype=object)[:, k]) for k, name in enumerate(self.names)}
+        if np.ndim(array) == 2 and np.shape(array)[1] == len(self.names):
+            return {name: pd.Series(np.asarray(array, dtype=object)[:, k]) for k, name in enumerate(self.names)}
         raise DataError(f"{argument}= must be a frame or dict with the columns {self.names}.")
 
     def _numbers(self, values: pd.Series, name: str) -> Floats:

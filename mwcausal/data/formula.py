@@ -1,27 +1,26 @@
-"""Split a formula into its roles, and evaluate its factors. formulaic does the parsing."""
+"""Split a formula into its roles. formulaic does the parsing."""
 
 import ast
 import builtins
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from keyword import iskeyword
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula
 from formulaic.errors import FormulaicError
-from formulaic.transforms import TRANSFORMS
-from formulaic.utils.stateful_transforms import stateful_eval
 
 from .._errors import FormulaError, nearest
-from .columns import read_column, to_numpy_backed
+from .expression import FUNCTIONS, Expression, function_name
 from .table import Table
 
 _SHAPE = "Write 'y ~ treat | x + controls', 'y ~ dose | controls' or 'y ~ treat | moderators | controls'."
 _QUOTED = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"")
 _POWER_OF_NAME = re.compile(r"([\w.]+|[\w.]+\([^()]*\))\s*(\*\*|\^)\s*\d+")
-_FUNCTIONS = {**TRANSFORMS, "log1p": np.log1p, "sqrt": np.sqrt}
+_HIDDEN, _LITERALS = " (a column)", ("0", "1")
 
 
 @dataclass(frozen=True)
@@ -98,34 +97,15 @@ def _refuse_lost_powers(text: str) -> None:
             raise FormulaError(f"In a formula {power!r} adds no power. Write I({power.replace('^', '**')}).")
 
 
-class Expression:
-    """Python code in which backticks quote column names."""
+def _hide_awkward_names(text: str) -> str:
+    """formulaic takes `1` for the intercept, and drops the backticks in log(`yield`) and then fails on the keyword."""
+    outermost = _outermost(text)
 
-    def __init__(self, code: str) -> None:
-        self._quoted = {f"_quoted_{k}_": name for k, name in enumerate(dict.fromkeys(re.findall("`([^`]*)`", code)))}
-        for alias, name in self._quoted.items():
-            code = code.replace(f"`{name}`", alias)
-        self.tree = ast.parse(code.strip(), mode="eval").body
+    def hidden(match: re.Match) -> str:
+        is_awkward = match[1] in _LITERALS or (iskeyword(match[1]) and not outermost[match.start()])
+        return f"`{match[1]}{_HIDDEN}`" if is_awkward else match[0]
 
-    def text(self, node: ast.expr) -> str:
-        code = ast.unparse(node)
-        for alias, name in self._quoted.items():
-            code = code.replace(alias, f"`{name}`")
-        return code
-
-    def name(self, node: ast.AST) -> str | None:
-        if isinstance(node, ast.Call) and _function(node) == "Q" and isinstance(node.args[0], ast.Constant):
-            return str(node.args[0].value)
-        return self._quoted.get(node.id, node.id) if isinstance(node, ast.Name) else None
-
-    def variables(self) -> list[str]:
-        functions = {id(node.func) for node in ast.walk(self.tree) if isinstance(node, ast.Call)}
-        names = (self.name(node) for node in ast.walk(self.tree) if id(node) not in functions)
-        return list(dict.fromkeys(name for name in names if name is not None))
-
-
-def _function(node: ast.expr) -> str | None:
-    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.args else None
+    return re.sub("`([^`]*)`", hidden, text)
 
 
 class _Parser:
@@ -136,10 +116,17 @@ class _Parser:
         if not text.strip():
             raise FormulaError(f"A part of the formula is empty; write 1 for a part with no terms. {_SHAPE}")
         _refuse_lost_powers(text)
+        context = {"__formulaic_variables_available__": [name + _HIDDEN * (name in _LITERALS) for name in remaining]}
         try:
-            parsed: Any = Formula(text, _ordering="none", _context={"__formulaic_variables_available__": remaining})
+            parsed: Any = Formula(_hide_awkward_names(text), _ordering="none", _context=context)
+            for removed in filter(str.strip, _split(text, "-")[1:]):  # a misspelt name would remove nothing
+                self.terms(removed, remaining)
             terms = [[f for f in term.factors if f.eval_method.value != "literal"] for term in parsed]
-            return tuple(tuple(self._factor(f.expr, f.eval_method.value) for f in term) for term in terms if term)
+            return tuple(
+                tuple(self._factor(f.expr.replace(_HIDDEN, ""), f.eval_method.value) for f in term)
+                for term in terms
+                if term
+            )
         except (FormulaicError, SyntaxError) as error:
             cause = str(error).splitlines()[0]
             raise FormulaError(
@@ -158,7 +145,7 @@ class _Parser:
                 raise self._unknown(code)
             return column_factor(code)
         expression = Expression(code)
-        if isinstance(call := expression.tree, ast.Call) and _function(call) == "C":
+        if isinstance(call := expression.tree, ast.Call) and function_name(call) == "C":
             inner = self.subexpression(expression, call.args[0])
             options = {keyword.arg: keyword.value for keyword in call.keywords}
             contrast = call.args[1] if len(call.args) > 1 else options.get("contrasts")
@@ -168,7 +155,9 @@ class _Parser:
                 else []
             )
             reference = self.constant(expression, chosen[0]) if chosen else None
-            levels = tuple(self.constant(expression, options["levels"])) if "levels" in options else None
+            levels = self.constant(expression, options["levels"]) if "levels" in options else None
+            if levels is not None and (np.ndim(levels) != 1 or len(set(levels := tuple(levels))) < len(levels)):
+                raise FormulaError(f"levels= for {inner.label!r} must be a list that names each level once.")
             return Factor(inner.label, inner.variables, inner.code, True, reference, levels)
         return self.subexpression(expression, expression.tree)
 
@@ -178,14 +167,14 @@ class _Parser:
         code = expression.text(node)
         names = Expression(code).variables()
         for name in names:
-            if not (self._is_column(name) or name in self.namespace or name in _FUNCTIONS or hasattr(builtins, name)):
+            if not (self._is_column(name) or name in self.namespace or name in FUNCTIONS or hasattr(builtins, name)):
                 raise self._unknown(name)
         if any(isinstance(part, ast.BitXor) for part in ast.walk(node)) and re.search(r"\^ [\d(-]", code):
             raise FormulaError(f"In {code!r}, '^' is Python's exclusive or. Write ** for a power.")
         return Factor(code.replace("`", ""), tuple(filter(self._is_column, names)), code)
 
     def constant(self, expression: Expression, node: ast.expr) -> Any:
-        return _run(expression.text(node), dict(self.namespace))
+        return expression.run(self.namespace, node)
 
     def _is_column(self, name: str) -> bool:
         outside = self.namespace.get(name)
@@ -239,55 +228,8 @@ def basis_call(factor: Factor, table: Table, namespace: Mapping[str, Any]) -> tu
         return None
     expression, parser = Expression(factor.code), _Parser(table, namespace)
     call = expression.tree
-    if not isinstance(call, ast.Call) or (function := _function(call)) not in ("bs", "poly"):
+    if not isinstance(call, ast.Call) or (function := function_name(call)) not in ("bs", "poly"):
         return None
     arguments = [parser.constant(expression, node) for node in call.args[1:]]
     keywords = {keyword.arg: parser.constant(expression, keyword.value) for keyword in call.keywords}
     return parser.subexpression(expression, call.args[0]), str(function), arguments, keywords
-
-
-def _run(code: str, variables: dict[str, Any]) -> Any:
-    try:
-        with np.errstate(all="ignore"):  # infinities are reported afterwards, by term
-            return stateful_eval(code, {**_FUNCTIONS, **variables}, None, {}, None)
-    except Exception as error:
-        raise FormulaError(f"Cannot evaluate {code!r}: {error}. Check the function and its columns.") from error
-
-
-def _refuse_outside_frames(factor: Factor, namespace: Mapping[str, Any]) -> None:
-    """pandas would match such a frame's rows to ours by label, but ours are numbered by position."""
-    for name in Expression(str(factor.code)).variables():
-        if name not in factor.variables and isinstance(namespace.get(name), pd.DataFrame):
-            raise FormulaError(
-                f"{factor.label!r} uses the frame {name!r}, whose rows need not line up with the data's. Name the "
-                "columns directly, as in np.log(x), or add the values to the data first."
-            )
-
-
-def evaluate(factor: Factor, columns: Mapping[str, pd.Series], namespace: Mapping[str, Any]) -> list[pd.Series]:
-    """The factor's columns: one, or several for a transform such as bs()."""
-    if factor.code is None:
-        values = [columns[factor.variables[0]]]
-    else:
-        inputs = {name: to_numpy_backed(columns[name]) for name in factor.variables}
-        n_rows = len(next(iter(columns.values())))
-        _refuse_outside_frames(factor, namespace)
-        try:
-            result = _run(factor.code, {**namespace, **inputs, "Q": inputs.__getitem__})
-        except FormulaError:
-            for name, column in inputs.items():
-                read_column(column, name)  # numbers stored as text are the usual cause, and get their own message
-            raise
-        result = getattr(result, "__wrapped__", result)
-        if isinstance(result, Mapping):
-            result = {key: value for key, value in result.items() if not str(key).startswith("__")}
-        if not isinstance(result, Mapping) and np.shape(result)[:1] != (n_rows,):
-            raise FormulaError(f"{factor.label!r} does not give one value for each row. Build it from the columns.")
-        values = [column.reset_index(drop=True) for _, column in pd.DataFrame(result).items()]
-        if not values:
-            raise FormulaError(f"{factor.label!r} gives no column. Remove it, or ask for more terms.")
-    if factor.levels is not None:
-        if unlisted := set(values[0].dropna().unique()) - set(factor.levels):
-            raise FormulaError(f"levels= for {factor.label!r} leaves out {unlisted.pop()!r}. List every level.")
-        values = [pd.Series(pd.Categorical(values[0].to_numpy(), categories=factor.levels, ordered=True))]
-    return values

@@ -11,8 +11,9 @@ from scipy import sparse
 from .._arrays import Floats, Ints, Matrix
 from .._errors import DataError, DataWarning, Notice, caution, check_choice
 from .columns import is_missing, read_numbers
+from .controls import check_width
 from .formula import Roles, column_factor, parse
-from .table import Table, to_series
+from .table import Table, r_as_pandas, to_series
 
 MISSING_RULES = ("drop", "raise", "keep")
 
@@ -69,6 +70,8 @@ def table_for(first: Any, *others: Any) -> Table:
     if isinstance(first, str):
         raise DataError(f"Expected an array, got the text {first!r}. For a formula use CausalFunction.from_formula.")
     n_rows = len(to_series(first, "The first argument"))
+    if not n_rows:
+        raise DataError("The first argument has no rows, too few for a fit.")
     indexed = [v for v in (first, *others) if isinstance(v, pd.Series | pd.DataFrame) and len(v) == n_rows]
     return Table.blank(n_rows, indexed[0].index if indexed else None)
 
@@ -95,6 +98,8 @@ def source_from_arrays(outcome: Any, treatment: Any, moderators: Any, controls: 
     wide = controls if sparse.issparse(controls) else None
     if wide is not None and wide.shape[0] != table.n_rows:
         raise DataError(f"controls has {wide.shape[0]:,} rows but the outcome has {table.n_rows:,}.")
+    if wide is not None:
+        check_width(wide.shape[1], "The sparse matrix")
     others = tuple((column_factor(name),) for name in add(controls if wide is None else None, "w"))
     if firsts[0] == firsts[1]:
         raise DataError("The outcome and the treatment are the same column. Use two different columns.")
@@ -174,7 +179,7 @@ def _known_nuisances(given: Any, table: Table, rows: Ints) -> dict[str, Any]:
     known = {}
     for name, value in given.items():
         label = f"nuisance[{name!r}]"
-        if callable(value):
+        if callable(value := r_as_pandas(value)):
             known[name] = value
             continue
         if isinstance(value, int | float | np.number):

@@ -13,7 +13,7 @@ def _library(value: object) -> str:
     return type(value).__module__.partition(".")[0]
 
 
-def from_r(value: Any) -> Any:
+def r_as_pandas(value: Any) -> Any:
     """An rpy2 object as pandas; anything else as it is."""
     if _library(value) != "rpy2":
         return value
@@ -29,7 +29,7 @@ def is_frame(value: object) -> bool:
 
 def to_series(values: Any, name: str) -> pd.Series:
     """One column from any library as a pandas Series indexed by position."""
-    values = from_r(values)
+    values = r_as_pandas(values)
     if is_frame(values) and len((frame := Table(values)).names) == 1:
         return frame.column(frame.names[0])
     if is_frame(values):
@@ -45,10 +45,14 @@ def to_series(values: Any, name: str) -> pd.Series:
             values = values.to_numpy()
     elif _library(values) == "pyarrow":
         values = values.to_pandas(integer_object_nulls=True)
+    if isinstance(dtype := getattr(values, "dtype", None), np.dtype) and not dtype.isnative:
+        values = values.astype(dtype.newbyteorder("="))  # some file readers leave the bytes swapped
     if isinstance(values, pd.Series):
         return values.reset_index(drop=True)
-    if isinstance(values, np.ma.MaskedArray):
-        return pd.Series(values)
+    if isinstance(values, np.ma.MaskedArray) and values.shape[1:] in ((), (1,)):
+        return pd.Series(values.ravel())
+    if isinstance(values, list | tuple) and any(value is None for value in values):
+        return pd.Series(values, dtype=object)  # floats would merge huge ids
     try:
         shape = np.shape(values)
     except ValueError:
@@ -58,16 +62,19 @@ def to_series(values: Any, name: str) -> pd.Series:
     elif len(shape) != 1:
         found = f"shape {shape}" if shape else f"{values!r:.40}"
         raise DataError(f"{name} must be one column with a value for each row; got {found}.")
-    if isinstance(values, np.ndarray) and not values.dtype.isnative:  # as files from other machines are read
-        values = values.astype(values.dtype.newbyteorder("="))
     return pd.Series(values, copy=False)
+
+
+def _unindexed(values: Any, name: str) -> Any:
+    """A dict's column for pandas: Series still match by label, and anything else by position."""
+    return values if isinstance(values, pd.Series) or np.isscalar(values) else to_series(values, name).array
 
 
 class Table:
     """A frame's columns by name. Named index levels count as columns, since panels keep their ids there."""
 
     def __init__(self, data: Any) -> None:
-        data = from_r(data)
+        data = r_as_pandas(data)
         if not is_frame(data):
             raise DataError(
                 f"data must be a pandas, polars, pyarrow or R data frame, or a dict of columns; got "
@@ -75,7 +82,7 @@ class Table:
             )
         if isinstance(data, Mapping):
             try:
-                data = pd.DataFrame(dict(data))
+                data = pd.DataFrame({key: _unindexed(values, key) for key, values in data.items()})
             except ValueError as error:
                 raise DataError(f"The columns of data do not form a table: {error}.") from None
         elif hasattr(data, "collect") and _library(data) == "polars":
@@ -130,7 +137,7 @@ class Table:
         """One or several columns, given as names, arrays, a 2-D array or a frame."""
         if given is None:
             return {}
-        given = given.to_frame(index=False) if isinstance(given, pd.MultiIndex) else from_r(given)
+        given = given.to_frame(index=False) if isinstance(given, pd.MultiIndex) else r_as_pandas(given)
         if is_frame(given):
             if isinstance(given, Mapping):
                 return {str(key): self.aligned(values, f"{argument} {key!r}") for key, values in given.items()}
@@ -138,7 +145,7 @@ class Table:
             frame = Table(given)
             return {name: self.aligned(frame.column(name).array, f"{argument} {name!r}") for name in frame.names}
         if isinstance(given, np.ndarray) and given.ndim == 2:
-            several = list(np.asarray(given).T)
+            several = [given[:, k] for k in range(given.shape[1])]
         elif isinstance(given, list | tuple) and len(given) == self.n_rows > 0 and not self._all_names(given):
             several = list(np.array(given, dtype=object).T) if isinstance(given[0], list | tuple) else [given]
         else:

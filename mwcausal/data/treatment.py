@@ -10,6 +10,7 @@ from .. import _limits
 from .._arrays import Floats
 from .._errors import DataError, DataWarning, Notice, caution, nearest
 from .columns import Categories, as_categories
+from .spelling import doubtful_labels
 
 _UNTREATED = re.compile(r"no|false|off|0|none|ctrl|control|comparison|placebo|un(treated|exposed)|(no|not|non)[\W_].+")
 _TREATED = re.compile(r"yes|true|treat|treated|treatment|exposed|intervention")
@@ -48,7 +49,7 @@ def code_arms(
     column: Floats | Categories, name: str, role: str, treated: Any = None, reference: Any = None
 ) -> tuple[Floats, tuple[Any, ...], list[Notice]]:
     categories = column if isinstance(column, Categories) else as_categories(pd.Series(column))
-    levels, notices = categories.levels, []
+    levels, notices = categories.levels, doubtful_labels(name, categories.levels, "arm")
     if len(levels) < 2:
         raise DataError(f"The {role} {name!r} is {levels[0]!r} in every row used, so there is nothing to compare.")
     if len(levels) > _limits.ARMS:

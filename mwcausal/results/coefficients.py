@@ -74,10 +74,9 @@ class Coefficients:
 
         process, null = self._restriction(r_matrix)
         t = (process.estimate - null) / process.std_err
-        tails = (
-            {"distribution": "norm"} if np.isinf(process.df).all() else {"distribution": "t", "df_denom": process.df}
-        )
-        return ContrastResults(effect=process.estimate, statistic=t, sd=process.std_err, **tails)
+        if np.isinf(process.df).all():
+            return ContrastResults(effect=process.estimate, statistic=t, sd=process.std_err, distribution="norm")
+        return ContrastResults(effect=process.estimate, t=t, sd=process.std_err, df_denom=process.df)
 
     def wald_test(self, r_matrix: Any, *, scalar: bool = True) -> Any:
         """Test the restrictions jointly. Returns statsmodels' ContrastResults; `scalar` is as there."""

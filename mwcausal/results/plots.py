@@ -42,6 +42,8 @@ def colour(position: int) -> str:
 
 
 def new_axes(ax: Any = None, height: float = 4.2) -> Any:
+    if ax is not None and not isinstance(ax, plt.Axes):
+        raise DataError(f"ax must be one matplotlib Axes; got {type(ax).__name__}. To give points, name them: at=...")
     ax = plt.subplots(figsize=(6.6, height), layout="constrained")[1] if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     return ax
@@ -53,6 +55,8 @@ def add_legend(ax: Any, entries: dict[str, Any]) -> None:
     names = [name for column in range(n_columns) for name in list(entries)[column::n_columns]]
     labels = [plain(f" {name}" if name.startswith("_") else name) for name in names]  # "_" would hide the entry
     where = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2, "columnspacing": 1.4}
+    for name, entry in entries.items():  # so that a later ax.legend() keeps them
+        (entry[-1] if isinstance(entry, tuple) else entry).set_label(plain(name))
     ax.legend([entries[name] for name in names], labels, frameon=False, ncols=n_columns, fontsize="small", **where)
 
 

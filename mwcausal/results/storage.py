@@ -1,12 +1,14 @@
 """The saved-results format: a zip of one JSON header and plain .npy arrays. docs/saving.md describes it.
 
-The header stores each record's fields by name. Renaming or removing a field of a class in RECORDS, or changing what
-it means, changes the format: raise FORMAT_VERSION and migrate older headers in `read`.
+The header stores each record's fields by name. Adding, renaming or removing a field of a class in RECORDS, or changing
+what it means, changes the format: raise FORMAT_VERSION and migrate older headers in `parse`.
 """
 
 import dataclasses
+import io
 import json
 import os
+import shutil
 import uuid
 import zipfile
 import zlib
@@ -63,9 +65,13 @@ def write(path: str | os.PathLike, study: Study, curve: Curve) -> None:
     target = Path(os.path.realpath(Path(path).expanduser()))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: the folder {target.parent} does not exist. Create it first.")
+    if target.exists() and not target.is_file():
+        raise FileExistsError(f"Cannot save to {path}: it exists and is not a regular file. Give a file name.")
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with open(partial, "xb") as file:
+            if target.exists():  # the file holds row-level values, so it must not become more widely readable
+                shutil.copymode(target, partial)
             dump(file, study, curve)
             file.flush()
             os.fsync(file.fileno())
@@ -103,8 +109,8 @@ def parse(file: Any, name: str) -> tuple[Study, Curve]:
                 raise DataError(f"{name} is not a saved mwcausal result. Pass a file written by Results.save().")
             if header["version"] > FORMAT_VERSION:
                 raise DataError(
-                    f"{name} has format version {header['version']}, from a newer mwcausal ({header.get('written_by')}); "
-                    f"this one ({__version__}) reads up to version {FORMAT_VERSION}. Upgrade mwcausal."
+                    f"{name} has format version {header['version']}, from mwcausal {header.get('written_by')}; this "
+                    f"one ({__version__}) reads up to version {FORMAT_VERSION}. Upgrade mwcausal."
                 )
             study, curve = _decode(header["study"], archive), _decode(header["curve"], archive)
             if not isinstance(study, Study) or not isinstance(curve, Curve):
@@ -140,11 +146,8 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
     if not isinstance(value, dict):
         return value
     if "array" in value:
-        with archive.open(value["array"]) as member:
-            array = np.lib.format.read_array(member, allow_pickle=False)
-            if member.read():  # reading to the end also makes zipfile verify the checksum
-                raise ValueError("an array is longer than its header says")
-            return array
+        # Reading the member whole verifies its checksum before NumPy trusts the array's own header.
+        return np.lib.format.read_array(io.BytesIO(archive.read(value["array"])), allow_pickle=False)
     if "csr" in value:
         parts = tuple(_decode({"array": name}, archive) for name in value["csr"])
         matrix = sparse.csr_array(parts, shape=tuple(value["shape"]))

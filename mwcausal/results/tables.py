@@ -104,7 +104,11 @@ class _SimpleTable(SimpleTable):
     def as_latex_tabular(self, center: bool = True, **_: object) -> str:
         tabular = self._table.as_latex()
         title = f"\\textbf{{{latex_text(self._table.title)}}}\\par\\smallskip"
-        return "\n".join([r"\begin{center}", title, tabular, r"\end{center}"]) if center else tabular
+        return (
+            "\n".join([r"\begin{center}\setlength{\tabcolsep}{4pt}", title, tabular, r"\end{center}"])
+            if center
+            else tabular
+        )
 
 
 class Report(Summary):

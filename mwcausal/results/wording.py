@@ -22,13 +22,10 @@ def quantity(study: Study, derivative: Any = 0, reference: Any = None) -> str:
     orders = np.atleast_1d(derivative)
     if orders.any():
         kind = "Slope" if orders.sum() == 1 else f"Derivative {derivative}"
-        along = f" in {names[int(np.argmax(orders))]}" if len(study.domain.continuous) > 1 else ""
+        varied = " and ".join(name for name, order in zip(names, orders, strict=False) if order)
+        along = f" in {varied}" if len(study.domain.continuous) > 1 else ""
         text = f"{kind}{along} of {text[0].lower()}{text[1:]}"
-    if isinstance(reference, dict):
-        return f"{text}, relative to {', '.join(f'{name} = {value}' for name, value in reference.items())}"
-    if reference is not None:
-        return f"{text}, relative to {names[0] if len(names) == 1 or np.ndim(reference) == 0 else names} = {reference}"
-    return text
+    return text if reference is None else f"{text}, relative to {study.domain.describe(reference)}"
 
 
 def is_level(study: Study, derivative: Any, reference: Any) -> bool:
