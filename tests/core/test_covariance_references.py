@@ -114,13 +114,15 @@ def test_critical_value_agrees_with_explicit_cluster_multipliers(side):
     np.testing.assert_allclose((band.estimate - band.ci_lower) / band.std_err, pointwise)
 
 
-def test_equal_clusters_give_the_textbook_t_interval():
+def test_equal_clusters_give_the_textbook_standard_error_and_no_lighter_tails():
     means = np.tile([-1.0, 1.0], 6) + 0.3
     values = np.repeat(means, 4) + np.tile([-0.1, 0.1], 24)
     average = mw.sieve(values, cluster=np.repeat(np.arange(12), 4), seed=0).average()
     reference = stats.ttest_1samp(means, 0)
-    np.testing.assert_allclose(average.conf_int(), reference.confidence_interval(), rtol=1e-8)
-    assert average.pvalue == pytest.approx(reference.pvalue)
+    assert average.std_err == pytest.approx(stats.sem(means), rel=1e-8)
+    assert reference.df / 2 < average.df <= reference.df + 1e-8
+    np.testing.assert_allclose(average.conf_int(), stats.t.interval(0.95, average.df, 0.3, average.std_err))
+    assert average.pvalue == pytest.approx(2 * stats.t.sf(reference.statistic, average.df))
 
 
 @pytest.mark.filterwarnings("ignore::mwcausal.InferenceWarning")

@@ -1,0 +1,1 @@
+"""Time and memory beside DoubleML and EconML. Run `python -m benchmarks.speed`."""
