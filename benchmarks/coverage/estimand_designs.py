@@ -18,7 +18,9 @@ def _moderated(seed: int, moderators: str, effect, n_groups: int = 1) -> Draw:
     data = draw.data.assign(g=(n_groups * world.uniform()).astype(int))
     gain = effect(data).to_numpy()
     known = draw.known | {"outcome_1": draw.known["outcome_0"] + gain}
-    return Draw(data.assign(y=data["y"] + data["treat"] * gain), f"y ~ treat | {moderators} | {CONTROLS}", effect, known)
+    return Draw(
+        data.assign(y=data["y"] + data["treat"] * gain), f"y ~ treat | {moderators} | {CONTROLS}", effect, known
+    )
 
 
 def arms(seed: int) -> Draw:
@@ -29,7 +31,9 @@ def arms(seed: int) -> Draw:
     means = w[:, :1] + np.column_stack([0 * w[:, 0], wave(w[:, 0]), 0.5 * w[:, 0]])
     data = world.frame(w, y=means[np.arange(world.n), arm] + world.error(), treat=arm)
     known = {"propensity": shares} | {f"outcome_{k}": means[:, k] for k in range(3)}
-    return Draw(data, f"y ~ C(treat) | {CONTROLS}", lambda at: np.where(at["treat"] == 1, wave(at["x"]), at["x"] / 2), known)
+    return Draw(
+        data, f"y ~ C(treat) | {CONTROLS}", lambda at: np.where(at["treat"] == 1, wave(at["x"]), at["x"] / 2), known
+    )
 
 
 def treated(seed: int) -> Draw:
@@ -55,7 +59,9 @@ def did(seed: int) -> Draw:
     """The treated start from higher levels, for a reason that the controls do not show."""
     draw = treated(seed)
     before = 0.8 * draw.data["treat"] + World.crossed(seed + 10**6, SHAPE).shock()
-    return replace(draw, data=draw.data.assign(y=draw.data["y"] + before, before=before), options={"baseline": "before"})
+    return replace(
+        draw, data=draw.data.assign(y=draw.data["y"] + before, before=before), options={"baseline": "before"}
+    )
 
 
 def slope(seed: int) -> Draw:

@@ -50,7 +50,7 @@ def robust(fit: Regression, codes: list[Ints], cells: Ints, extra: Floats | None
             leverage_parts=pull @ _largest_grams(fit.design, noise, group, row_share) @ pull.T,
             exposure=pull @ (sums.T @ sums) @ pull.T,
             exposure_parts=sums[largest] @ pull.T,
-            dependence=float(np.clip(2 * (np.trace(matrix) / unclustered - 1), 0, 1)),
+            dependence=float(np.clip(1.5 * (np.trace(matrix) / unclustered - 1), 0, 1)),
         )
         dimensions.append(dimension)
     if len(codes) > 1:

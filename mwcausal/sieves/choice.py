@@ -12,7 +12,7 @@ from .specs import BSpline, Spread, check_size, group_members
 CURVE_SIZES = (2, 3, 4, 5, 6, 8, 11, 15, 20, 27, 36, 48)
 SURFACE_SIZES = (2, 3, 4, 5, 6, 8, 10)
 SMALLEST_CURVE, SMALLEST_SURFACE = 5, 4
-VARIANCE_PRICE = 3.0  # 2 would be unbiased for prediction error, but chases noise too often for a band
+VARIANCE_PRICE = 2.0  # unbiased for prediction error; a higher price misses bumps that are large beside the band
 SATURATED = 6
 CURVE_SITES, SURFACE_SITES = 256, 24
 CELLS_A_TERM, CLUSTERS_A_TERM = 12, 6
