@@ -1,0 +1,113 @@
+"""The questions that the R package asks of a fit, each answered in frames, lists and text."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..results import wording
+from ..results.comparison import compare
+from ..results.results import Results
+from ._phrases import in_r_terms
+from ._values import strings
+
+N_BINS = 50
+
+
+def _with_factors(fit: Results, frame: pd.DataFrame) -> pd.DataFrame:
+    """Arms and groups become factors, with their levels in the order of the band."""
+    study = fit._study
+    names = [*study.domain.categorical, *([study.labels.treatment] if study.curves else [])]
+    return frame.assign(**{name: pd.Categorical(frame[name], frame[name].unique()) for name in names if name in frame})
+
+
+def _fields(fit: Results, record: Any) -> dict[str, Any]:
+    values = {field.name: getattr(record, field.name) for field in dataclasses.fields(record) if field.name[0] != "_"}
+    return {name: _with_factors(fit, v) if isinstance(v, pd.DataFrame) else v for name, v in values.items()}
+
+
+def _formats(report: Any) -> dict[str, str]:
+    return {name: in_r_terms(getattr(report, f"as_{name}")()) for name in ("text", "latex", "html", "markdown")}
+
+
+def _method(name: str) -> Callable[..., Any]:
+    def answer(fit: Results, **options: Any) -> Any:
+        value = getattr(fit, name)(**options)
+        if isinstance(value, pd.DataFrame):
+            return _with_factors(fit, value)
+        return _fields(fit, value) if dataclasses.is_dataclass(value) else value
+
+    return answer
+
+
+def _average(fit: Results, derivative: Any, alpha: float) -> pd.DataFrame:
+    average = fit.average(derivative)
+    lower, upper = np.asarray(average.conf_int(alpha)).reshape(-1, 2).T
+    columns = {name: np.atleast_1d(value) for name, value in _fields(fit, average).items()}
+    arms = {average.estimate.index.name: average.estimate.index} if fit._study.curves else {}
+    return _with_factors(fit, pd.DataFrame({**arms, **columns, "ci_lower": lower, "ci_upper": upper}))
+
+
+def _linear_test(fit: Results, restrictions: Any, values: Any, joint: bool) -> Any:
+    given = restrictions if values is None else (restrictions.astype(float), np.atleast_1d(values).astype(float))
+    if not joint:
+        test = fit.t_test(given)
+        columns = {"estimate": test.effect, "std_err": test.sd, "statistic": test.statistic, "pvalue": test.pvalue}
+        return pd.DataFrame({name: np.ravel(column) for name, column in columns.items()})
+    test = fit.wald_test(given)
+    df = [test.df_num, test.df_denom] if test.distribution == "F" else [test.df_denom]
+    return {"statistic": float(test.statistic), "df": np.array(df, dtype=float), "pvalue": float(test.pvalue)}
+
+
+def _diagnostics(fit: Results) -> dict[str, Any]:
+    found = fit.diagnostics()
+    overlap = found._overlap
+    histogram = overlap and {
+        "quantity": overlap.quantity,
+        "edges": overlap.edges,
+        "counts": np.array(overlap.histogram),
+    }
+    extras = {"warnings": strings(map(in_r_terms, found.warnings)), "histogram": histogram}
+    return _fields(fit, found) | extras | {"formats": _formats(found.summary())}
+
+
+def _row_values(fit: Results) -> dict[str, Any]:
+    return {"row": fit.rows + 1, "signal": fit.signal, "nuisance": fit.nuisance, "folds": [f + 1 for f in fit.folds]}
+
+
+def _figure(fit: Results, **options: Any) -> dict[str, Any]:
+    study, band, derivative, reference = fit._study, fit.band(**options), options["derivative"], options["reference"]
+    figure = {
+        "band": _with_factors(fit, band),
+        "label": wording.quantity(study, derivative, reference),
+        "discrete": study.domain.is_discrete,
+        "is_level": study.estimand == "dose_response" and not np.any(derivative) and reference is None,
+    }
+    if len(study.domain.continuous) == 1:
+        points = study.domain.points(options["at"])[:, :1]
+        counts, edges = np.histogram(study.x[:, 0], N_BINS, (points.min(), points.max()), weights=study.weights)
+        edges = study.domain.frame(np.column_stack([edges, np.zeros(len(edges))])).iloc[:, 0].to_numpy()
+        figure["strip"] = pd.DataFrame({"start": edges[:-1], "end": edges[1:], "count": counts})
+    return figure
+
+
+def _compare(fits: list[Results], names: list[str], **options: Any) -> dict[str, Any]:
+    comparison = compare(dict(zip(names, fits, strict=True)), **options)
+    band = _with_factors(fits[0], comparison.tidy())
+    band["fit"] = pd.Categorical(band["fit"], names)
+    return {"band": band, "label": comparison._quantity(), "formats": _formats(comparison)}
+
+
+ANSWERS: dict[str, Callable[..., Any]] = {
+    **{name: _method(name) for name in ("band", "predict", "significant", "test", "contrasts", "sensitivity", "tidy")},
+    "save": lambda fit, path: fit.save(path),
+    "summary": lambda fit, **options: _formats(fit.summary(**options)),
+    "average": _average,
+    "linear_test": _linear_test,
+    "diagnostics": _diagnostics,
+    "row_values": _row_values,
+    "figure": _figure,
+    "compare": _compare,
+}

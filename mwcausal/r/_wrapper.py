@@ -1,0 +1,135 @@
+"""What the R package in r-wrapper/ calls. Raise PROTOCOL on both sides when a message changes."""
+
+import atexit
+import re
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from .._errors import DataError, FormulaError, LearnerError, MWCausalWarning
+from .._sieve import sieve
+from ..model import CausalFunction
+from ..results.results import Results, load
+from ..sieves.specs import BSpline, Polynomial
+from . import _fit_object, _learners, _serial, _session, _values
+from ._answers import ANSWERS
+from ._phrases import in_r_terms
+
+PROTOCOL = 1
+
+
+def call(action: str, message: Any, objects: dict[str, Any]) -> tuple[bytearray, Results | None]:
+    """Run one action. `objects` holds the arguments that are not data: fits, estimators and R functions.
+
+    Nothing is raised or warned here: the reply lists the conditions for R to signal. A new fit is also returned as it
+    is, so that R can ask about it without sending its state back.
+    """
+    value = fit = failure = None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MWCausalWarning)
+        try:
+            value = _ACTIONS[action](**_arguments(message), **objects)
+            if isinstance(value, Results):
+                fit, value = value, (None if action == "restore" else _fit_object.describe(value))
+            value = _values.to_vector(value)
+        except Exception as error:
+            value, failure = None, _condition(error, "error")
+    distinct = {str(warning.message): warning.message for warning in caught}.values()
+    reply = {"value": value, "warnings": [_condition(warning, "warning") for warning in distinct], "error": failure}
+    return _serial.dumps(_values.to_vector(reply)), fit
+
+
+def _arguments(message: Any) -> dict[str, Any]:
+    try:
+        return _values.to_python(_serial.loads(message)) or {}
+    except DataError as error:
+        raise DataError(f"Cannot read an argument: {error}") from None
+
+
+def _condition(problem: Any, kind: str) -> dict[str, str]:
+    name = type(problem).__name__
+    if isinstance(problem, DataError | FormulaError | LearnerError | MWCausalWarning):
+        words = re.sub("(?<=[a-z])(?=[A-Z])", "_", name.removeprefix("MWCausal")).lower()
+        return {"class": f"mwcausal_{words}", "message": in_r_terms(str(problem))}
+    return {"class": f"mwcausal_python_{kind}", "message": f"{name}: {problem}"}
+
+
+class RFunctions(_learners.LearnerInR):
+    """From the R package's learner()."""
+
+    def __init__(self, train: Callable, random_state: int | None = None) -> None:
+        self.train, self.random_state = train, random_state
+
+    def _train(self, message: bytearray) -> Callable[[bytearray], Any]:
+        return self.train(message)
+
+
+def _known_outcome(function: Callable) -> Callable:
+    """An R function of (dose, controls), for nuisance=."""
+
+    def outcome(dose: Any, controls: Any) -> Any:
+        reply: Any = _serial.loads(function(_serial.dumps(_values.to_vector([dose, _learners.matrix_for_r(controls)]))))
+        return reply.values
+
+    return outcome
+
+
+def _basis(given: Any) -> Any:
+    if isinstance(given, list):
+        return tuple(map(_basis, given))
+    if isinstance(given, dict):
+        return BSpline(**given) if "df" in given else Polynomial(**given)
+    return given
+
+
+def _one_column(frame: pd.DataFrame | None) -> pd.Series | None:
+    return None if frame is None else frame.iloc[:, 0]
+
+
+def _fit(
+    formula: str,
+    data: pd.DataFrame,
+    single_columns: dict,
+    fit_options: dict,
+    nuisance: dict | None = None,
+    basis: Any = "auto",
+    functions: dict[str, Callable] | None = None,
+    **options: Any,
+) -> Results:
+    _session.protect_workers()
+    known = dict(nuisance or {})
+    for name, function in (functions or {}).items():
+        if name == "outcome":
+            known[name] = _known_outcome(function)
+        else:
+            options[name] = RFunctions(function)
+    options |= {role: _one_column(frame) for role, frame in single_columns.items()}
+    model = CausalFunction.from_formula(formula, data, basis=_basis(basis), nuisance=known or None, **options)
+    return model.fit(**fit_options)
+
+
+def run_exit_hooks() -> None:
+    """R exits without shutting Python down, so joblib's workers would outlive it by minutes and hold its output open."""
+    threading._shutdown()  # type: ignore[attr-defined]
+    atexit._run_exitfuncs()
+
+
+def _sieve(signal: pd.DataFrame, weights: pd.DataFrame | None, basis: Any, **options: Any) -> Results:
+    return sieve(_one_column(signal), weights=_one_column(weights), basis=_basis(basis), **options)
+
+
+def _refit(fit: Results, basis: Any = None, **options: Any) -> Results:
+    return fit.refit(basis=_basis(basis), **options)
+
+
+_ACTIONS: dict[str, Callable[..., Any]] = {
+    "fit": _fit,
+    "sieve": _sieve,
+    "refit": _refit,
+    "restore": _fit_object.restore,
+    "load": load,
+    **ANSWERS,
+}

@@ -1,0 +1,33 @@
+# What plot() and autoplot() both draw: the band in plain columns, with its labels and limits.
+
+COLOURS <- c("#0b5c9e", "#d55e00", "#009e73", "#a04a8d", "#8a6d00", "#56b4e9", "#555555")
+STRIP_HEIGHT <- 0.08
+
+figure_of <- function(object, at = NULL, level = 0.95, derivative = 0, reference = NULL, side = "both") {
+  found <- ask_curve(object, "figure", at, derivative, reference, alpha = alpha_of(level), side = side)
+  lay_out(c(found, list(continuous = object$continuous, level = level)))
+}
+
+lay_out <- function(figure) {
+  band <- figure$band
+  first_result <- match("estimate", names(band))
+  keys <- setdiff(names(band)[seq_len(first_result - 1)], figure$continuous)
+  labels <- lapply(keys, function(key) if (key == "fit") as.character(band$fit) else paste(key, "=", band[[key]]))
+  series <- if (length(keys)) do.call(paste, c(labels, sep = ", ")) else "Estimate"
+  rows <- band[first_result:ncol(band)]
+  rows$series <- factor(series, unique(series))
+  rows[c("x", "x2")[seq_along(figure$continuous)]] <- band[figure$continuous]
+  figure$rows <- if (length(figure$continuous)) rows[order(rows$series, rows$x), ] else rows
+  figure$kind <- c("forest", "curve", "surface")[length(figure$continuous) + 1]
+  figure$discrete <- isTRUE(figure$discrete) || nrow(rows) == nlevels(rows$series)
+  figure$colours <- rep_len(COLOURS, nlevels(rows$series))
+  shown <- c(rows$estimate, rows$band_lower, rows$band_upper, if (!isTRUE(figure$is_level)) 0)
+  figure$limits <- range(shown, finite = TRUE)
+  figure$key <- paste0(100 * figure$level, "% ", c("pointwise", "uniform band"))
+  figure
+}
+
+# The heights of the strip that shows where the data lie, as shares of the plot's height.
+strip_heights <- function(strip) ifelse(strip$count > 0, pmax(strip$count / max(strip$count), 0.06), 0) * STRIP_HEIGHT
+
+excludes_zero <- function(rows) rows$band_lower > 0 | rows$band_upper < 0

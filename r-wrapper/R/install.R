@@ -1,0 +1,77 @@
+#' Set up the Python side
+#'
+#' All computation is done by the Python package `mwcausal`. `install_mwcausal()` installs it, with its dependencies,
+#' in a virtual environment of its own, which later R sessions find by themselves. Run it again to upgrade, and restart
+#' R afterwards. To use another environment, set `RETICULATE_PYTHON` to its Python before the first fit.
+#'
+#' The environment is the folder `python` in `tools::R_user_dir("mwcausal")`. Delete that folder to uninstall.
+#'
+#' @param source The project's folder, a wheel, or its git URL. Append `@` and a tag to a URL to choose a version.
+#' @param python The Python, 3.10 or later, from which to create the environment. By default the one on the `PATH`.
+#' @param pip_options Further arguments for `pip install`.
+#' @return `install_mwcausal()` returns the path of the environment's Python, invisibly. `mwcausal_available()` returns
+#'   whether the Python side can be loaded.
+#' @examples
+#' \dontrun{
+#' install_mwcausal("~/src/mwcausal")
+#' }
+#' mwcausal_available()
+#' @export
+install_mwcausal <- function(source, python = NULL, pip_options = character()) {
+  requirement <- pip_requirement(if (!missing(source)) source)
+  if (!is.null(python) || !file.exists(environment_python())) {
+    on_path <- Sys.which(c("python3", "python"))
+    python <- python %||% on_path[nzchar(on_path)][1]
+    if (is.na(python) || !nzchar(Sys.which(python))) {
+      fail("setup", "No Python was found. Install Python 3.10 or later, and pass its path as python=.")
+    }
+    run_python(python, c("-m", "venv", "--clear", environment_folder()), "It needs Python's venv module.")
+  }
+  install <- c("-m", "pip", "install", pip_options)
+  remedy <- "Check the source, the network, and that python= is 3.10 or later."
+  run_python(environment_python(), c(install, requirement), remedy)
+  # pip keeps an installed copy that has the same version number, even when the source has changed.
+  run_python(environment_python(), c(install, "--quiet", "--force-reinstall", "--no-deps", requirement), remedy)
+  message("Installed in ", environment_folder(), ".", if (reticulate::py_available()) " Restart R to use it.")
+  if (nzchar(Sys.getenv("RETICULATE_PYTHON"))) message("RETICULATE_PYTHON is set, and takes precedence. Unset it.")
+  invisible(environment_python())
+}
+
+#' @rdname install_mwcausal
+#' @export
+mwcausal_available <- function() {
+  tryCatch(!is.null(bridge()), mwcausal_setup_error = function(error) FALSE)
+}
+
+environment_folder <- function() file.path(tools::R_user_dir("mwcausal"), "python")
+
+environment_python <- function() {
+  file.path(environment_folder(), if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
+}
+
+# A bare name is refused: pip would look it up in a public index, where it could belong to anyone.
+pip_requirement <- function(source) {
+  if (is.character(source) && length(source) == 1 && !is.na(source)) {
+    if (file.exists(source)) {
+      return(normalizePath(source))
+    }
+    source <- sub("^([[:alnum:]]+@[^:/]+):", "ssh://\\1/", source)
+    if (grepl("^[a-z+]+://", source)) {
+      return(if (grepl("^git\\+|\\.(whl|zip|tar\\.gz)$", source)) source else paste0("git+", source))
+    }
+  }
+  fail("setup", "source must be the project's folder, a wheel, or its git URL.")
+}
+
+run_python <- function(python, arguments, remedy) {
+  # R's library path would make this Python load the system's libpython in place of its own.
+  library_path <- Sys.getenv("LD_LIBRARY_PATH")
+  if (nzchar(library_path)) {
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = library_path))
+    folders <- strsplit(library_path, ":", fixed = TRUE)[[1]]
+    Sys.setenv(LD_LIBRARY_PATH = paste(folders[!startsWith(folders, "/usr/lib")], collapse = ":"))
+  }
+  if (system2(python, shQuote(arguments)) != 0) {
+    fail("setup", "'python ", paste(arguments, collapse = " "), "' failed; its output is above. ", remedy)
+  }
+}

@@ -1,0 +1,152 @@
+#' Plot a fit
+#'
+#' Draws the curve with its pointwise intervals, its uniform band and a strip that shows where the data lie. Group
+#' effects give a forest plot, and two continuous moderators a heat map with a dot wherever the band excludes zero.
+#'
+#' @param x,object A fit, or for `plot()` also the result of [compare_fits()].
+#' @param ... For `plot()`, arguments such as `main`, `xlab` and `ylim`. Not used by `autoplot()`.
+#' @inheritParams band
+#' @return `plot()` returns the band invisibly. `autoplot()` returns a ggplot.
+#' @examplesIf mwcausal_available()
+#' fit <- mwcausal(weight ~ I(Diet != 1) | Time, ChickWeight, cluster = ~Chick, seed = 1)
+#' plot(fit, xlab = "Age in days")
+#' if (requireNamespace("ggplot2")) ggplot2::autoplot(fit, derivative = 1)
+#' @export
+plot.mwcausal <- function(x, at = NULL, level = 0.95, derivative = 0, reference = NULL, side = "both", ...) {
+  draw(figure_of(x, at, level, derivative, reference, side), ...)
+}
+
+#' @rdname plot.mwcausal
+#' @export
+plot.mwcausal_comparison <- function(x, ...) draw(lay_out(unclass(x)), ...)
+
+draw <- function(figure, ...) {
+  switch(figure$kind, curve = draw_curves, forest = draw_forest, surface = draw_surfaces)(figure, ...)
+  invisible(figure$band)
+}
+
+open_plot <- function(defaults, ...) {
+  do.call(graphics::plot, utils::modifyList(c(defaults, list(type = "n", bty = "l", las = 1)), list(...)))
+}
+
+faded <- function(colour, alpha) grDevices::adjustcolor(colour, alpha)
+
+# A one-sided bound is infinite, and is drawn to the edge.
+clamped <- function(rows, edges) {
+  limits <- c("ci_lower", "ci_upper", "band_lower", "band_upper")
+  rows[limits] <- lapply(rows[limits], function(values) pmin(pmax(values, min(edges)), max(edges)))
+  rows
+}
+
+draw_key <- function(labels, ...) {
+  edges <- graphics::par("usr")
+  graphics::legend(edges[1], edges[4], labels, yjust = 0, ncol = min(length(labels), 3), bty = "n", cex = 0.8, xpd = NA, ...)
+}
+
+draw_curves <- function(figure, ...) {
+  ylim <- figure$limits - c(if (is.null(figure$strip)) 0 else 1.3 * STRIP_HEIGHT * diff(figure$limits), 0)
+  open_plot(list(x = range(figure$rows$x), y = ylim, xlab = figure$continuous, ylab = figure$label), ...)
+  edges <- graphics::par("usr")[3:4]
+  if (!is.null(strip <- figure$strip)) {
+    top <- edges[1] + diff(edges) * strip_heights(strip)
+    graphics::rect(strip$start, edges[1], strip$end, top, col = "grey72", border = NA)
+  }
+  graphics::abline(h = 0, lty = 2, col = "grey35")
+  Map(draw_series, split(clamped(figure$rows, edges), figure$rows$series), figure$colours, figure$discrete)
+  n_series <- length(figure$colours)
+  shade <- if (n_series == 1) figure$colours else "grey20"
+  draw_key(
+    c(levels(figure$rows$series), figure$key),
+    col = c(figure$colours, faded(shade, 0.4), if (figure$discrete) shade else faded(shade, 0.15)),
+    lwd = c(rep(2, n_series), if (figure$discrete) c(5, 1) else c(9, 9))
+  )
+}
+
+draw_series <- function(rows, colour, discrete) {
+  if (discrete) {
+    graphics::segments(rows$x, rows$band_lower, y1 = rows$band_upper, col = colour)
+    graphics::segments(rows$x, rows$ci_lower, y1 = rows$ci_upper, col = faded(colour, 0.4), lwd = 5, lend = 1)
+  } else {
+    outline <- c(rows$x, rev(rows$x))
+    graphics::polygon(outline, c(rows$band_lower, rev(rows$band_upper)), col = faded(colour, 0.15), border = NA)
+    graphics::polygon(outline, c(rows$ci_lower, rev(rows$ci_upper)), col = faded(colour, 0.2), border = NA)
+  }
+  graphics::lines(rows$x, rows$estimate, type = if (discrete) "p" else "l", col = colour, lwd = 2, pch = 16)
+}
+
+draw_forest <- function(figure, ...) {
+  labels <- as.character(figure$rows$series)
+  margins <- graphics::par("mai")
+  margins[2] <- min(max(graphics::strwidth(labels, "inches")) + 0.4, graphics::par("fin")[1] / 2)
+  before <- graphics::par(mai = margins)
+  on.exit(graphics::par(before))
+  y <- rev(seq_along(labels))
+  open_plot(list(x = figure$limits, y = range(y) + c(-0.5, 0.5), xlab = figure$label, ylab = "", yaxt = "n"), ...)
+  graphics::axis(2, y, labels, las = 1)
+  graphics::abline(v = 0, lty = 2, col = "grey35")
+  rows <- clamped(figure$rows, graphics::par("usr")[1:2])
+  graphics::segments(rows$band_lower, y, rows$band_upper, col = COLOURS[1])
+  graphics::segments(rows$ci_lower, y, rows$ci_upper, col = faded(COLOURS[1], 0.4), lwd = 6, lend = 1)
+  graphics::points(rows$estimate, y, pch = 16, col = COLOURS[1])
+  draw_key(figure$key, col = c(faded(COLOURS[1], 0.4), COLOURS[1]), lwd = c(6, 1))
+}
+
+draw_surfaces <- function(figure, ...) {
+  panels <- split(figure$rows, figure$rows$series)
+  if (length(panels) > 1) {
+    before <- graphics::par(mfrow = rev(grDevices::n2mfrow(length(panels))))
+    on.exit(graphics::par(before))
+  }
+  reach <- max(abs(figure$rows$estimate))
+  for (name in names(panels)) {
+    rows <- panels[[name]]
+    x <- sort(unique(as.double(rows$x)))
+    y <- sort(unique(as.double(rows$x2)))
+    z <- matrix(NA, length(x), length(y))
+    z[cbind(match(as.double(rows$x), x), match(as.double(rows$x2), y))] <- rows$estimate
+    labels <- list(xlab = figure$continuous[1], ylab = figure$continuous[2])
+    open_plot(c(list(x = range(rows$x), y = range(rows$x2)), labels), ...)
+    graphics::image(x, y, z, zlim = c(-reach, reach), col = grDevices::hcl.colors(51, "Blue-Red 2"), add = TRUE)
+    if (min(dim(z)) > 1) graphics::contour(x, y, z, add = TRUE, col = "grey20", labcex = 0.8)
+    graphics::points(rows[excludes_zero(rows), c("x", "x2")], pch = 16, cex = 0.4)
+    title <- paste0(figure$label, if (length(panels) > 1) paste0(", ", name))
+    graphics::mtext(paste0(title, "\nDots: the ", figure$key[2], " excludes zero"), line = 0.2, cex = 0.8, adj = 0)
+  }
+}
+
+#' @rdname diagnostics
+#' @export
+plot.mwcausal_diagnostics <- function(x, ...) {
+  before <- graphics::par(mfrow = c(2, 2), mar = c(4.1, 4.1, 2.1, 1.1))
+  on.exit(graphics::par(before))
+  lines_with_key <- function(along, values, labels, ...) {
+    colours <- rep_len(COLOURS, length(labels))
+    graphics::matplot(along, values, col = colours, lty = 1, pch = 16, ylim = c(0, 1.3 * max(values)), bty = "l", ...)
+    graphics::legend("topright", labels, col = colours, lwd = 2, bty = "n", cex = 0.8)
+  }
+  if (!is.null(bins <- x$histogram)) {
+    counts <- t(cbind(bins$counts, bins$counts[, ncol(bins$counts)]))
+    lines_with_key(bins$edges, counts, x$overlap$group, type = "s", main = "Overlap", xlab = bins$quantity, ylab = "rows")
+  }
+  effective <- x$effective_clusters
+  counts <- as.matrix(effective[startsWith(names(effective), "effective_")])
+  name <- attr(x, "continuous")
+  is_curve <- length(name) == 1 && !anyDuplicated(effective[[name]])
+  lines_with_key(
+    if (is_curve) effective[[name]] else seq_len(nrow(counts)), counts, sub("^effective_", "", colnames(counts)),
+    type = if (is_curve) "l" else "p", main = "Effective clusters", xlab = if (is_curve) name else "row of band()", ylab = ""
+  )
+  if (nrow(x$balance)) {
+    worst <- x$balance[rev(seq_len(min(nrow(x$balance), 10))), ]
+    limits <- range(worst$before, worst$after, 0, finite = TRUE)
+    graphics::dotchart(worst$before, worst$control, xlim = limits, main = "Balance", xlab = "open: before; filled: weighted")
+    graphics::points(worst$after, seq_len(nrow(worst)), pch = 16, col = COLOURS[1])
+    graphics::abline(v = 0, lty = 2, col = "grey35")
+  }
+  top <- x$influential[rev(seq_len(nrow(x$influential))), ]
+  graphics::dotchart(
+    top$max_shift, paste(top$dimension, top$cluster),
+    pch = 16, xlim = c(0, max(top$max_shift)), main = "Influential clusters", xlab = "shift in standard errors"
+  )
+  invisible(x)
+}

@@ -1,0 +1,121 @@
+# The arguments that give a value for each row, and the choice of rows.
+
+check_data <- function(data) {
+  if (is.matrix(data) || !(is.null(data) || is.list(data) || is.environment(data))) {
+    fail("data", "data must be a data frame; got a ", class(data)[1], ". Convert it with as.data.frame().")
+  }
+  # Without their methods, these columns lose their class, or their missing values, when they are subset or compared.
+  for (column in if (is.list(data)) data) {
+    if (inherits(column, "integer64")) loadNamespace(attr(class(column), "package") %||% "bit64")
+    if (inherits(column, "haven_labelled")) loadNamespace("haven")
+  }
+}
+
+# As in lm(), the data's columns come first. Otherwise `value`, the argument's own promise, is forced, so that
+# functions which pass their arguments on work too.
+argument_value <- function(expression, value, data, caller) {
+  is_formula <- is_call_to(expression, "~")
+  if (!is_formula && any(all.vars(expression) %in% names(data))) {
+    return(evaluate(expression, data, caller))
+  }
+  tryCatch(value, error = function(error) {
+    hint <- nearest(all.vars(expression), data)
+    fail("data", "Cannot evaluate ", deparse1(expression), ": ", conditionMessage(error), ".", hint)
+  })
+}
+
+# The columns that an argument refers to, which `.` leaves out.
+columns_named <- function(value) {
+  if (inherits(value, "formula")) {
+    return(all.vars(value))
+  }
+  if (is.data.frame(value)) {
+    return(names(value))
+  }
+  if (is.list(value)) unlist(lapply(value, columns_named)) else if (is.character(value) && length(value) < 100) value
+}
+
+# A one-sided formula, column names, a vector, a matrix, a frame or a list of vectors, as a frame.
+row_frame <- function(value, label, data, n_rows) {
+  if (is.null(value)) {
+    return(NULL)
+  }
+  if (inherits(value, "formula")) {
+    if (length(value) != 2) fail("formula", deparse1(value), " must be one-sided, such as ~ firm + year.")
+    columns <- lapply(expand_terms(value[[2]]), function(term) {
+      parts <- lapply(term, function(x) split_columns(evaluate(x, data, environment(value)), label_of(x), n_rows))
+      if (length(parts) == 1) parts[[1]] else crossed(unlist(parts, recursive = FALSE))
+    })
+  } else if (is.character(value) && length(value) != n_rows && length(value) < 100) {
+    for (name in setdiff(value, names(data))) fail("data", "The data have no column ", name, ".", nearest(name, data))
+    columns <- lapply(value, function(name) split_columns(data[[name]], name, n_rows))
+  } else if (is.list(value) && !is.object(value)) {
+    labels <- paste0(label, seq_along(value))
+    labels[nzchar(names(value))] <- names(value)[nzchar(names(value))]
+    columns <- Map(split_columns, value, labels, n_rows)
+  } else {
+    columns <- list(split_columns(value, label, n_rows))
+  }
+  columns <- unlist(unname(columns), recursive = FALSE)
+  if (length(columns) == 0) fail("data", label, " names no column. Leave the argument out, or name one.")
+  list2DF(stats::setNames(columns, make.unique(names(columns))))
+}
+
+# a:b labels each combination. Labels alone could merge two of them, as "1:2", "3" and "1", "2:3".
+crossed <- function(parts) {
+  codes <- do.call(paste, unname(lapply(parts, function(part) match(part, unique(part)))))
+  first <- !duplicated(codes)
+  labels <- make.unique(do.call(paste, c(unname(lapply(parts, `[`, first)), sep = ":")))
+  combined <- labels[match(codes, codes[first])]
+  is_missing <- function(part) is.na(part) | (if (is.numeric(part)) FALSE else !nzchar(trimws(part)))
+  combined[Reduce(`|`, lapply(parts, is_missing))] <- NA
+  stats::setNames(list(combined), paste(names(parts), collapse = ":"))
+}
+
+# The positions that subset= selects, or NULL for all. As in subset(), a missing condition selects nothing.
+selected_rows <- function(subset, data, n_rows) {
+  if (is.null(subset)) {
+    return(NULL)
+  }
+  if (is.character(subset)) subset <- match(subset, rownames(data))
+  is_valid <- if (is.logical(subset)) {
+    length(subset) %in% c(1, n_rows)
+  } else {
+    is.numeric(subset) && !anyNA(subset) && all(abs(subset) <= n_rows)
+  }
+  if (!is_valid) fail("data", "subset must be one TRUE or FALSE for each row, or row numbers or names of the data.")
+  rows <- seq_len(n_rows)[if (is.logical(subset)) subset & !is.na(subset) else subset]
+  if (length(rows) == 0) fail("data", "subset selects no row. Check its condition.")
+  rows
+}
+
+take_rows <- function(frame, rows) {
+  if (is.null(frame) || is.null(rows)) frame else list2DF(lapply(frame, `[`, rows))
+}
+
+# Returns a function that reads a per-row argument and cuts it to the subset.
+row_reader <- function(data, n_rows, rows) {
+  function(value, label, single = FALSE) {
+    frame <- row_frame(value, label, data, n_rows)
+    if (single && length(frame) > 1) fail("data", toString(names(frame)), ": one column is needed here, not several.")
+    take_rows(frame, rows)
+  }
+}
+
+argument_label <- function(expression, role) if (is.name(expression)) as.character(expression) else role
+
+# Python drops the incomplete rows, so that its summary counts them. The standard actions only choose its rule.
+apply_na_action <- function(columns, na.action) {
+  action <- match.fun(na.action %||% stats::na.pass)
+  rules <- c(na.omit = "drop", na.exclude = "drop", na.fail = "raise", na.pass = "keep")
+  for (name in names(rules)) {
+    if (identical(action, getExportedValue("stats", name))) {
+      return(list(columns = columns, rule = rules[[name]]))
+    }
+  }
+  kept <- action(columns)
+  if (!is.data.frame(kept) || !identical(names(kept), names(columns)) || !all(rownames(kept) %in% rownames(columns))) {
+    fail("data", "na.action must return the data frame it was given, with the same columns and row names.")
+  }
+  list(columns = take_rows(kept, match(rownames(columns), rownames(kept))), rule = "drop")
+}
