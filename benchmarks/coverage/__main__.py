@@ -16,7 +16,7 @@ from .report import tables
 from .rivals import measure_rivals
 
 DOCS = Path(__file__).parents[2] / "docs" / "coverage.md"
-RIVAL_SAMPLES = 500
+RIVAL_SAMPLES = 200
 
 
 def read(path: Path) -> dict[int, dict]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._arrays import Floats, Mask, thinned
 from .._errors import FewClustersWarning, InferenceWarning, Notice, WeakInstrumentWarning, caution
+from ..data.clusters import FEW_CLUSTERS
 from ..data.domain import Domain
 from ..inference import covariance
 from ..inference.covariance import Estimate
@@ -13,6 +14,7 @@ from ..sieves.regression import regress
 from .study import Study
 
 FEW_EFFECTIVE_CLUSTERS = 3.0
+FEW_CLUSTERS_IN_STRETCH = 2.5
 WEAK_FIRST_STAGE_F = 10.0
 
 
@@ -21,7 +23,29 @@ def about_curve(study: Study, basis: Basis, estimate: Estimate, inference: str) 
     points = np.vstack([study.domain.grid, study.x[study.x.argmin(axis=0)], study.x[study.x.argmax(axis=0)]])
     alone = unsupported(study.domain, points, np.kron(np.ones(study.scores.b.shape[1]), basis(points)), estimate)
     weak = _first_stage(study, basis) if study.estimand == "late" else []
-    return [*_inference(study, inference), *(alone or _thin(study, basis, estimate)), *weak]
+    return [*_inference(study, inference), *(alone or _held_by_few(study) or _thin(study, basis, estimate)), *weak]
+
+
+def _held_by_few(study: Study) -> list[Notice]:
+    """A quarter of the curve's range whose rows come from a handful of clusters. A stiff basis would hide it."""
+    domain = study.domain
+    if len(domain.continuous) != 1 or domain.is_discrete or not study.clusters.names:
+        return []
+    edges = np.linspace(domain.grid[:, 0].min(), domain.grid[:, 0].max(), 5)
+    quarter = np.searchsorted(edges[1:-1], study.x[:, 0])
+    for name, codes, count in zip(study.clusters.names, study.clusters.codes, study.clusters.counts, strict=True):
+        mass = np.bincount(quarter * count + codes, study.weights, 4 * count).reshape(4, count)
+        effective = mass.sum(axis=1) ** 2 / np.maximum(np.sum(mass**2, axis=1), 1e-300)
+        if (few := runs(effective < FEW_CLUSTERS_IN_STRETCH)) and count >= FEW_CLUSTERS:  # fewer have warned already
+            spans = " and ".join(f"{edges[first]:.3g} to {edges[last + 1]:.3g}" for first, last in few)
+            text = (
+                f"As few as {effective.min():.1f} effective clusters of {name!r} hold the rows with "
+                f"{domain.continuous[0]} from {spans}. There the curve cannot be told from those clusters' own shocks, "
+                "and the band can be too narrow. Keep at= to the rest of the range, or report the curve with and "
+                "without them; diagnostics() names the influential clusters."
+            )
+            return [caution(FewClustersWarning, text)]
+    return []
 
 
 def _thin(study: Study, basis: Basis, estimate: Estimate) -> list[Notice]:
