@@ -55,7 +55,8 @@ class InferenceWarning(MWCausalWarning):
     """The chosen settings are known to give bands that are too narrow."""
 
 
-WARNINGS = {category.__name__: category for category in (MWCausalWarning, *MWCausalWarning.__subclasses__())}
+_CATEGORIES: list[type[MWCausalWarning]] = [MWCausalWarning, *MWCausalWarning.__subclasses__()]
+WARNINGS = {category.__name__: category for category in _CATEGORIES}
 
 
 @dataclass(frozen=True)

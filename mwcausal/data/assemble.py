@@ -54,7 +54,7 @@ class Assembler:
         variables = {factor.label: self._read(factor, "moderator") for factor in moderators}
         if len(variables) < len(moderators):
             raise FormulaError("A moderator is named twice, in different forms. Keep one of them.")
-        axes = {roles.treatment.label: treatment} if over_dose else variables
+        axes: dict[str, Any] = {roles.treatment.label: treatment} if over_dose else variables
         dates = {f.label for f in ((roles.treatment,) if over_dose else moderators) if is_date(self._series(f, "axis"))}
         check_axis_names([*axes, *[roles.treatment.label] * (len(arms) > 2)])
         domain, x = read_domain(axes, dates, self.n_rows)
@@ -74,7 +74,7 @@ class Assembler:
         _refuse_absorbed_treatment(absorbed, clusters, treatment, roles.treatment.label)
         control_labels = [*variables, *map(term_label, terms)]
         control_labels += [] if wide is None else [f"{wide.shape[1]:,} sparse columns"]
-        counts = {"n_missing": gathered.n_missing, "n_zero_weight": gathered.n_zero_weight}
+        counts: dict[str, Any] = {"n_missing": gathered.n_missing, "n_zero_weight": gathered.n_zero_weight}
         return Sample(
             outcome=read_only(outcome.copy()),
             treatment=read_only(treatment.copy()),

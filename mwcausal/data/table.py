@@ -144,6 +144,7 @@ class Table:
             self.check_order(given, argument)
             frame = Table(given)
             return {name: self.aligned(frame.column(name).array, f"{argument} {name!r}") for name in frame.names}
+        several: list[Any]
         if isinstance(given, np.ndarray) and given.ndim == 2:
             several = [given[:, k] for k in range(given.shape[1])]
         elif isinstance(given, list | tuple) and len(given) == self.n_rows > 0 and not self._all_names(given):

@@ -82,7 +82,7 @@ def diagnose(study: Study, curve: Curve, warnings: tuple[str, ...]) -> Diagnosti
     query, estimate, found = queries.make_query(study, curve, None, 0, None), curve.estimate, study.overlap
     if estimate.tails is None:
         fit, scores = regress(curve.basis(study.x), study.scores.b, study.scores.a, study.weights), study.scores
-        extra = scores._dose and scores._dose.extra(fit.design, study.weights)
+        extra = None if scores._dose is None else scores._dose.extra(fit.design, study.weights)
         estimate = covariance.robust(
             fit, list(study.clusters.codes), study.clusters.cells, extra, scores.residual_weight
         )
