@@ -142,7 +142,7 @@ def gather(table: Table, variables: dict[str, pd.Series], optional: set[str], re
     def cut(columns: dict[str, pd.Series]) -> dict[str, pd.Series]:
         if len(rows) == table.n_rows:
             return columns
-        return {name: values.iloc[rows].reset_index(drop=True) for name, values in columns.items()}
+        return {name: pd.Series(v.array[keep], dtype=v.dtype, name=v.name, copy=False) for name, v in columns.items()}
 
     known = _known_nuisances(request.nuisance, table, rows)
     n_zero = table.n_rows - n_missing - len(rows)
@@ -160,7 +160,7 @@ def _complete_rows(columns: list[tuple[Any, pd.Series]], n_rows: int, rule: str)
     if not counts:
         return keep, []
     worst = sorted(counts, key=counts.__getitem__, reverse=True)
-    listing = ", ".join(f"{name} ({counts[name]:,})" for name in worst[:5]) + (", ..." if len(worst) > 5 else "")
+    listing = ", ".join(f"{name} ({counts[name]:,})" for name in worst[:5]) + (" and others" if len(worst) > 5 else "")
     if rule == "raise":
         raise DataError(f"Values are missing in {listing}. Fill them in, or pass missing='drop'.")
     if not keep.any():

@@ -144,6 +144,8 @@ class Table:
             self.check_order(given, argument)
             frame = Table(given)
             return {name: self.aligned(frame.column(name).array, f"{argument} {name!r}") for name in frame.names}
+        if len(getattr(given, "shape", ())) == 1 and 0 < len(given) < self.n_rows and self._all_names(given):
+            given = list(given)  # such as df.columns[:2]
         several: list[Any]
         if isinstance(given, np.ndarray) and given.ndim == 2:
             several = [given[:, k] for k in range(given.shape[1])]
@@ -159,5 +161,5 @@ class Table:
             columns[f"{name} ({position})" if name in columns else name] = self.aligned(values, argument)
         return columns
 
-    def _all_names(self, given: list | tuple) -> bool:
+    def _all_names(self, given: Any) -> bool:
         return all(isinstance(item, str) and item in self for item in given)

@@ -164,7 +164,7 @@ def _data_strip(ax: Any, query: Query, values: Floats, gap: float | None) -> Non
         counts = np.array([weights[x == value].sum() for value in values])
     if not counts.any() or len(values) == 1:
         return
-    heights = np.where(counts > 0, np.maximum(counts / counts.max(), 0.06), 0) * DATA_STRIP
+    heights = np.where(counts > 0, np.maximum(counts / counts.max(), 0.14), 0) * DATA_STRIP
     style = {"color": "0.72", "transform": ax.get_xaxis_transform(), "zorder": 0.5}
     if gap is None:
         ax.stairs(heights, edges, fill=True, **style)

@@ -40,7 +40,7 @@ def test_any_kind_of_label_gives_the_same_fit(plain, labelling):
 def test_every_way_to_pass_clusters_gives_the_same_fit():
     pair, panel, expected = DATA[["a", "b"]], DATA.set_index(["a", "b"]), exact(DATA)
     forms = [["a", "b"], pair, pair.to_numpy(), (DATA.a, "b"), dict(pair), list(zip(DATA.a, DATA.b, strict=True))]
-    for cluster in (*forms, panel.index):
+    for cluster in (*forms, panel.index, pair.columns):
         assert_same(exact(DATA, cluster=cluster), expected)
     assert_same(exact(panel), expected)
 

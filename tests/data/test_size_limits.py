@@ -60,10 +60,10 @@ def test_too_many_dummies_are_refused():
 @pytest.mark.parametrize("learner", ["auto", Ridge()], ids=["auto", "scikit-learn"])
 @pytest.mark.parametrize("formula", ["y ~ treat | x + z + C(firm)", "y ~ dose | z + C(firm)"])
 def test_controls_with_thousands_of_levels_stay_sparse(formula, learner):
-    data = LARGE.assign(firm=np.random.default_rng(0).integers(4_000, size=len(LARGE)))  # 640 MB as a dense matrix
+    data = grid_data(60, 100).assign(firm=np.random.default_rng(0).permutation(6_000) // 2)  # 144 MB if dense
     with quietly():
         peak = peak_megabytes(lambda: assert_finite(fit(data, formula, outcome_learner=learner, n_folds=2, n_rep=1)))
-    assert peak < 200
+    assert peak < 70
 
 
 def test_an_interaction_counts_only_the_combinations_that_occur():
