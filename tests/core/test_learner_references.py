@@ -6,9 +6,11 @@ import statsmodels.api as sm
 from core_designs import BINARY, DOSE, LINEAR, blocks, clustered, effect, model, response
 from scipy import sparse
 from scipy.stats import norm
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.dummy import DummyClassifier, DummyRegressor
-from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor, StackingRegressor
 from sklearn.linear_model import Lasso, LassoCV, LinearRegression, LogisticRegression
+from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
@@ -150,3 +152,26 @@ def test_a_learner_that_cannot_take_weights_says_so():
 def test_unusable_learners_are_refused(learner, message):
     with pytest.raises(mw.DataError, match=message):
         model(BINARY, clustered(), outcome_learner=learner).fit(seed=0)
+
+
+@pytest.mark.filterwarnings("ignore::mwcausal.MWCausalWarning")
+@pytest.mark.parametrize("name", ["forest", "boosting", "neural"])
+@pytest.mark.parametrize("kind", ["sparse", "missing"])
+def test_named_learners_take_awkward_controls_with_weights_and_three_arms(name, kind):
+    data = clustered(300)
+    arms = np.array(["a", "b", "c"])[data.d * (1 + (data.dose > 0))]
+    controls = np.column_stack([data.w, np.where(data.k == 0, np.nan if kind == "missing" else 0, data.x)])
+    controls = sparse.csr_array(controls) if kind == "sparse" else controls
+    options = {"weights": data.weight, "missing": "keep", "outcome_learner": name, "treatment_learner": name}
+    res = mw.CausalFunction(data.y, arms, None, controls, cluster=data.i, **options).fit("full", seed=0)
+    assert res.nobs == 300 and np.isfinite(res.average().std_err).all()
+    assert np.corrcoef(res.nuisance.outcome_0, data.w)[0, 1] > 0.5
+
+
+@pytest.mark.filterwarnings("ignore::mwcausal.MWCausalWarning", "ignore::FutureWarning")
+def test_searches_and_ensembles_that_split_their_own_rows():
+    search = GridSearchCV(make_pipeline(StandardScaler(), Lasso()), {"lasso__alpha": [0.01, 10.0]}, cv=2)
+    stack = StackingRegressor([("search", search), ("line", LinearRegression())], LinearRegression(), cv=2)
+    learners = {"outcome_learner": stack, "treatment_learner": CalibratedClassifierCV(LinearSVC(), cv=2)}
+    band = model(BINARY, clustered(1_500), basis=mw.Polynomial(1), **learners).fit(seed=0, n_folds=2).band(GRID)
+    assert (np.abs(band.estimate - effect(GRID)) < 4 * band.std_err).all()
