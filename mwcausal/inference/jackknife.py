@@ -65,8 +65,8 @@ def leave_out(fit: Regression, codes: Ints, extra: Floats | None, leverage: Floa
                 term = (adder @ design) @ inverse
                 shift = shift + term
             shifts.append(shift)
-        stacked, sole = np.stack(shifts, axis=1), []
-        heavy = np.flatnonzero(~is_light)
+        stacked, heavy = np.stack(shifts, axis=1), np.flatnonzero(~is_light)
+        sole: list[Floats] = []
         for some in np.array_split(heavy, 1 + len(heavy) * len(inverse) ** 2 // 4_000_000):
             members = [(design[offsets[g] : offsets[g + 1]], row_mass[offsets[g] : offsets[g + 1]]) for g in some]
             stacked[some] = _exact(fit.hessian, members, np.stack([s[some] for s in sums], axis=2), sole)

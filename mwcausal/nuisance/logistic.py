@@ -30,7 +30,7 @@ def fit_logistic(take: Callable[[slice | Ints], Floats], target: Floats, weights
             step = step / 2
             coefficients = coefficients - step
             continue
-        step, last_loss = pseudo_inverse(hessian) @ gradient, loss
+        step, last_loss = pseudo_inverse(hessian) @ gradient, float(loss)
         coefficients = coefficients + step
         if step @ gradient < 1e-13:
             break

@@ -126,7 +126,7 @@ class Basis:
         if self.columns is not None:
             return np.eye(self.size)
         blocks = [[factor.to_reported() for factor in _own(tensor)] for tensor in self.tensors]
-        return linalg.block_diag(*(reduce(np.kron, parts, np.ones((1, 1))) for parts in blocks))
+        return linalg.block_diag(*(reduce(np.kron, parts) if parts else np.ones((1, 1)) for parts in blocks))
 
     def names(self, variables: tuple[str, ...], groups: list[str]) -> list[str]:
         if self.columns is not None:
