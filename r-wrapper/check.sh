@@ -30,7 +30,7 @@ fi
 MWCAUSAL_TRUST_DATA=$trust R CMD build source
 MWCAUSAL_TRUST_DATA='' R CMD check --no-manual mwcausal_*.tar.gz || true
 
-cat mwcausal.Rcheck/tests/testthat.Rout* | tail -n 60
+sed -n "/test_check/,\$p" mwcausal.Rcheck/tests/testthat.Rout* || true
 if ! grep -Eq '^Status: (OK|[0-9]+ NOTEs?)$' mwcausal.Rcheck/00check.log; then
   echo "R CMD check found errors or warnings." >&2
   exit 1

@@ -12,9 +12,12 @@ from ._serial import DOUBLE, INTEGER, Vector
 from ._values import named, strings, to_vector, with_class
 
 
-def describe(results: Results) -> Vector:
-    study, state, params = results._study, io.BytesIO(), results.params
-    storage.dump(state, study, results._curve)
+def describe(results: Results, state_path: str | None = None) -> Vector:
+    """With `state_path` the state goes to that file, for R to read: a large one is then copied once, not four times."""
+    study, params = results._study, results.params
+    with io.BytesIO() if state_path is None else open(state_path, "wb") as file:
+        storage.dump(file, study, results._curve)
+        state = file.getvalue() if isinstance(file, io.BytesIO) else None
     covariance, terms = to_vector(results.cov_params().to_numpy()), strings(params.index)
     fields = {
         "estimand": results.estimand,
@@ -30,7 +33,7 @@ def describe(results: Results) -> Vector:
         "continuous": strings(study.domain.continuous),
         "categorical": strings(study.domain.categorical),
         "arms": strings(study.labels.arms),
-        "state": state.getbuffer(),
+        "state": state,
     }
     return with_class(to_vector(fields), "mwcausal")
 

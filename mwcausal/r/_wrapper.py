@@ -31,9 +31,11 @@ def call(action: str, message: Any, objects: dict[str, Any]) -> tuple[bytearray,
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MWCausalWarning)
         try:
-            value = _ACTIONS[action](**_arguments(message), **objects)
+            arguments = _arguments(message)
+            state_path = arguments.pop("state_path", None)
+            value = _ACTIONS[action](**arguments, **objects)
             if isinstance(value, Results):
-                fit, value = value, (None if action == "restore" else _fit_object.describe(value))
+                fit, value = value, (None if action == "restore" else _fit_object.describe(value, state_path))
             value = _values.to_vector(value)
         except Exception as error:
             value, failure = None, _condition(error, "error")
@@ -112,7 +114,7 @@ def _fit(
 
 
 def run_exit_hooks() -> None:
-    """R exits without shutting Python down, so joblib's workers would outlive it by minutes and hold its output open."""
+    """R exits without shutting Python down, so joblib's workers would outlive it by minutes."""
     threading._shutdown()  # type: ignore[attr-defined]
     atexit._run_exitfuncs()
 

@@ -7,6 +7,7 @@ is_call_to <- function(expression, names) {
 }
 
 split_bars <- function(expression) {
+  if (is_call_to(expression, "(") && is_call_to(expression[[2]], "|")) expression <- expression[[2]] # from update()
   if (is_call_to(expression, "|")) c(split_bars(expression[[2]]), list(expression[[3]])) else list(expression)
 }
 

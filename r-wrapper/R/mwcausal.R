@@ -83,7 +83,7 @@ mwcausal <- function(formula, data = NULL, cluster = NULL, subset = NULL, weight
   is_dose <- identical(estimand, "dose_response") || (identical(estimand, "auto") && has_many_values(treatment, rows))
   text <- python_formula(frame, roles, is_dose)
   complete <- apply_na_action(take_rows(list2DF(frame$columns), rows), na.action)
-  if (is_call_to(roles$treatment, "relevel") && is.null(treated)) reference <- reference %||% levels(treatment)[1]
+  if (is.null(treated)) reference <- reference %||% evident_reference(roles$treatment, complete$columns[[treatment_label]])
 
   read <- row_reader(data, frame$n_rows, rows)
   singles <- c("weights", "instrument", "baseline")
@@ -160,7 +160,16 @@ row_arguments <- function(names, env, data, caller) {
 
 has_many_values <- function(treatment, rows) {
   if (!is.null(rows)) treatment <- treatment[rows]
-  !is.factor(treatment) && !is.character(treatment) && sum(!is.na(unique(treatment))) > 2
+  has_three <- function(values) sum(!is.na(unique(values))) > 2
+  !is.factor(treatment) && !is.character(treatment) && (has_three(utils::head(treatment, 1000)) || has_three(treatment))
+}
+
+# Python judges a factor by its labels, and would take "1" for the treated level of "1" and "2".
+evident_reference <- function(expression, treatment) {
+  if (is.factor(treatment)) {
+    used <- levels(treatment)[tabulate(treatment, nlevels(treatment)) > 0]
+    if (length(used) && (is_call_to(expression, "relevel") || all(grepl("^-?[0-9.]+$", used)))) used[1]
+  }
 }
 
 read_folds <- function(folds, read) {

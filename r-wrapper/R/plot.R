@@ -108,7 +108,7 @@ draw_surfaces <- function(figure, ...) {
     open_plot(c(list(x = range(rows$x), y = range(rows$x2)), labels), ...)
     graphics::image(x, y, z, zlim = c(-reach, reach), col = grDevices::hcl.colors(51, "Blue-Red 2"), add = TRUE)
     if (min(dim(z)) > 1) graphics::contour(x, y, z, add = TRUE, col = "grey20", labcex = 0.8)
-    graphics::points(rows[excludes_zero(rows), c("x", "x2")], pch = 16, cex = 0.4)
+    graphics::points(rows[excludes_zero(rows), c("x", "x2")], pch = 16, cex = 0.6)
     title <- paste0(figure$label, if (length(panels) > 1) paste0(", ", name))
     graphics::mtext(paste0(title, "\nDots: the ", figure$key[2], " excludes zero"), line = 0.2, cex = 0.8, adj = 0)
   }

@@ -131,9 +131,13 @@ check_fit <- function(fit) {
 }
 
 new_fit <- function(action, arguments, objects = list()) {
-  reply <- call_python(action, arguments, objects)
-  remember(reply$value$state, reply$handle)
-  reply$value
+  path <- tempfile("mwcausal", tempdir(check = TRUE))
+  on.exit(unlink(path))
+  reply <- call_python(action, c(arguments, state_path = path), objects)
+  fit <- reply$value
+  fit$state <- readBin(path, "raw", file.size(path))
+  remember(fit$state, reply$handle)
+  fit
 }
 
 ask <- function(fit, action, ...) call_python(action, list(...), list(fit = handle_of(fit)))$value

@@ -23,6 +23,6 @@ least_squares <- function(formula, data = panel, ...) {
   quick(formula, data, ..., estimand = "slope", method = "full", outcome_learner = "linear", treatment_learner = "linear")
 }
 
-expect_same_fit <- function(first, second) expect_equal(unname(band(first)), unname(band(second)), tolerance = 1e-10)
+expect_same_fit <- function(first, second) expect_equal(band(first), band(second), tolerance = 1e-10)
 
 summary_text <- function(fit) gsub("\\s+", " ", format(summary(fit)))

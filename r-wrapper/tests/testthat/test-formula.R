@@ -31,7 +31,7 @@ test_that("variables come from the formula's environment, also without data", {
 })
 
 test_that("poly() and bs() around a moderator set the basis, and are plain controls for a dose", {
-  expect_same_fit(quick(y ~ treat | poly(x, 2) + age), quick(basis = polynomial(2)))
+  expect_same_fit(quick(y ~ treat | poly(x, 2) | age), quick(basis = polynomial(2)))
   expect_same_fit(quick(y ~ treat | splines::bs(x, df = 4) | age), quick(basis = bspline(5)))
   expect_length(coef(quick(y ~ treat | splines::bs(x, knots = c(-0.3, 0.4), degree = 1) + age)), 4)
   expect_identical(quick(y ~ dose | splines::ns(x, 3) + age)$continuous, "dose")
@@ -42,6 +42,10 @@ test_that("relevel() chooses the reference arm", {
   data <- transform(panel, arm = factor(sector, labels = c("control", "low", "high")))
   expect_identical(quick(y ~ arm | 1 | x, data)$arms[1], "control")
   expect_identical(quick(y ~ relevel(arm, "high") | 1 | x, data)$arms[1], "high")
+})
+
+test_that("a factor of numbers is coded as the numbers are", {
+  expect_same_fit(quick(y ~ factor(treat + 1) | x + age), quick())
 })
 
 test_that("a formula that cannot be meant is refused with its cause", {

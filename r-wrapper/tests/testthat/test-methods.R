@@ -53,6 +53,7 @@ test_that("reports print in every format", {
 test_that("update() refits from the call", {
   direct <- mwcausal(y ~ treat | x + age, panel, cluster = ~ a + b, n_boot = 200, seed = 1)
   expect_same_fit(update(direct, basis = polynomial(1)), fit)
+  expect_equal(coef(update(direct, I(2 * y) ~ ., basis = polynomial(1))), 2 * coef(fit))
 })
 
 test_that("every kind of fit is drawn from its band", {
