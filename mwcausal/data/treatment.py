@@ -28,6 +28,8 @@ def evident_zero(levels: tuple[Any, ...]) -> int | None:
     if not any(isinstance(level, str) for level in levels):
         return levels.index(min(levels))
     words = [str(level).strip().lower() for level in levels]
+    if all(re.fullmatch(r"-?\d+(\.\d+)?", word) for word in words):  # such as the levels of R's factor(1:2)
+        return words.index(min(words, key=float))
     untreated = [k for k, word in enumerate(words) if _UNTREATED.fullmatch(word)]
     treated = [k for k, word in enumerate(words) if _TREATED.fullmatch(word)]
     for pair in _ABBREVIATIONS:

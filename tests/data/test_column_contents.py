@@ -113,6 +113,12 @@ def test_labels_in_no_evident_order_must_be_chosen(levels):
     assert_same(exact(data.assign(treat=pd.Categorical(data.treat, levels, ordered=True))), expected)
 
 
+@pytest.mark.filterwarnings("error::mwcausal.DataWarning")
+@pytest.mark.parametrize("levels", [("1", "2"), ("2", "10"), ("-1", "0")])
+def test_categories_named_by_numbers_are_ordered_as_numbers(levels):
+    assert_same(exact(DATA.assign(treat=pd.Categorical(np.array(levels)[DATA.treat]))), exact(DATA))
+
+
 def test_a_category_in_alphabetical_order_warns_which_level_is_treated():
     with pytest.warns(mw.DataWarning, match="'red' is taken as the treated level"):
         exact(DATA.assign(treat=pd.Categorical(np.array(["blue", "red"])[DATA.treat])))
