@@ -46,7 +46,7 @@ class GramSystem:
 
     def solve(self, penalty: Floats | None) -> Floats:
         if penalty is None:
-            slopes = (pseudo_inverse(self._xx) @ self._xy)[..., 0]
+            slopes: Floats = (pseudo_inverse(self._xx) @ self._xy)[..., 0]
         else:
             matrix, diagonal = self._xx.copy(), np.arange(self._xx.shape[1])
             matrix[:, diagonal, diagonal] += penalty + 1e-11

@@ -72,8 +72,10 @@ def make_plan(
     if given is not None:
         if n_folds is not None or n_rep is not None:
             raise DataError("folds= fixes the folds and the repeats. Leave out n_folds and n_rep.")
-        repeats = given if isinstance(given, list) and given and _is_labelling(given[0]) else [given]
-        return Plan(tuple(_given_split(labels, sample, units, arms) for labels in repeats), units, arms, seed, notices)
+        labellings = given if isinstance(given, list) and given and _is_labelling(given[0]) else [given]
+        return Plan(
+            tuple(_given_split(labels, sample, units, arms) for labels in labellings), units, arms, seed, notices
+        )
     wanted = defaults[0] if n_folds is None else check_count("n_folds", n_folds, 2, _limits.BLOCKS)
     repeats = defaults[1] if n_rep is None else check_count("n_rep", n_rep, 1, _limits.REPEATS)
     dealer, rng = Dealer(units, arms), np.random.default_rng([seed, 0])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Floats, Mask, thinned
-from .._errors import FewClustersWarning, InferenceWarning, Notice, WeakInstrumentWarning, caution
+from .._errors import DataWarning, FewClustersWarning, InferenceWarning, Notice, WeakInstrumentWarning, caution
 from ..data.clusters import FEW_CLUSTERS
 from ..data.domain import Domain
 from ..inference import covariance
@@ -23,7 +23,8 @@ def about_curve(study: Study, basis: Basis, estimate: Estimate, inference: str) 
     points = np.vstack([study.domain.grid, study.x[study.x.argmin(axis=0)], study.x[study.x.argmax(axis=0)]])
     alone = unsupported(study.domain, points, np.kron(np.ones(study.scores.b.shape[1]), basis(points)), estimate)
     weak = _first_stage(study, basis) if study.estimand == "late" else []
-    return [*_inference(study, inference), *(alone or _held_by_few(study) or _thin(study, basis, estimate)), *weak]
+    few = alone or _held_by_few(study) or _thin(study, basis, estimate)
+    return [*_inference(study, inference), *few, *_no_variation(study, basis, estimate), *weak]
 
 
 def _held_by_few(study: Study) -> list[Notice]:
@@ -72,8 +73,7 @@ def _thin(study: Study, basis: Basis, estimate: Estimate) -> list[Notice]:
 def unsupported(domain: Domain, points: Floats, maps: Floats, estimate: Estimate) -> list[Notice]:
     if not estimate.ignorance.any():
         return []
-    blind = quadratic(maps, estimate.ignorance) > 0.01 * quadratic(maps, estimate.covariance)
-    blind = blind.reshape(-1, len(points)).any(axis=0)
+    blind = _in_any_curve(quadratic(maps, estimate.ignorance) > 0.01 * quadratic(maps, estimate.covariance), points)
     if not blind.any():
         return []
     text = (
@@ -81,6 +81,25 @@ def unsupported(domain: Domain, points: Floats, maps: Floats, estimate: Estimate
         f"{where(domain, points, blind)} and the band is made very wide there. Use a smaller basis, or merge groups."
     )
     return [caution(FewClustersWarning, text)]
+
+
+def _in_any_curve(flags: Mask, points: Floats) -> Mask:
+    return np.asarray(flags.reshape(-1, len(points)).any(axis=0))
+
+
+def _no_variation(study: Study, basis: Basis, estimate: Estimate) -> list[Notice]:
+    """Points where the signal never varies, as in a group whose 0/1 outcome is always 0."""
+    grid, b = study.domain.grid, study.scores.b
+    variance = quadratic(np.kron(np.eye(b.shape[1]), basis(grid)), estimate.covariance)
+    scale = np.mean(b**2) / (1 if study.scores.a is None else np.mean(study.scores.a**2))
+    exact = _in_any_curve(variance <= max(1e-24 * scale, 1e-14 * variance.max()), grid)
+    if not exact.any():
+        return []
+    text = (
+        f"The signal does not vary{where(study.domain, grid, exact)}, so the band has no width there and does not "
+        "measure the uncertainty. Check the outcome in those rows, or merge groups."
+    )
+    return [caution(DataWarning, text)]
 
 
 def where(domain: Domain, points: Floats, flagged: Mask) -> str:

@@ -133,6 +133,15 @@ def _extra(study: Study, fit: Regression, inference: str) -> Floats | None:
     return dose.extra(fit.design, study.weights) if dose is not None and inference == "robust" else None
 
 
+def linear_trend(study: Study, inference: str) -> Averages:
+    """The slope of the best line through a dose-response curve: the number to set beside a regression's."""
+    dose = study.x[:, 0]
+    fit = regress(np.column_stack([np.ones(len(dose)), dose - dose.mean()]), study.scores.b, None, study.weights)
+    estimate = estimate_from(study, fit, inference, _extra(study, fit, inference), [])
+    process = Bootstrap(estimate, DEFAULT_DRAWS, study.seed).process(np.array([[0.0, 1.0]]))
+    return Averages(process.estimate, process.std_err, process.df)
+
+
 def average_derivative(
     study: Study,
     basis: Basis,

@@ -9,9 +9,10 @@ import pandas as pd
 from .._errors import DataError, MWCausalWarning
 from . import digits, queries, wording
 from .digits import probability
-from .second_stage import Curve
+from .second_stage import Averages, Curve, linear_trend
 from .study import Study
 from .tables import Report, TextTable
+from .values import t_pvalue, t_quantile
 
 if TYPE_CHECKING:
     from .results import Results
@@ -100,23 +101,27 @@ def _settings(study: Study, curve: Curve) -> list[list[str]]:
 
 
 def _averages(results: "Results", alpha: float) -> list[list[str]]:
-    study, is_dose = results._study, results.estimand == "dose_response"
-    label = "Average slope" if is_dose else "Mean signal" if study.estimand == "sieve" else "Average effect"
-    try:
-        average = results.average(derivative=int(is_dose))
-    except DataError:  # a constant basis has no slope
-        return []
-    columns = [np.atleast_1d(values) for values in (average.estimate, average.std_err, average.pvalue)]
-    limits, number = np.asarray(average.conf_int(alpha)).reshape(-1, 2), digits.for_estimates(columns[1])
+    study, curve = results._study, results._curve
+    if study.estimand != "dose_response":
+        label = "Mean signal" if study.estimand == "sieve" else "Average effect"
+        return _estimates([f"{label}, {name}" for name in study.curves] or [label], curve.averages[0], alpha)
+    if not curve.averages[1].std_err.any():
+        return _estimates(["Mean outcome"], curve.averages[0], alpha)
+    # With a mass point the average slope is mostly the slope there, so the best line is shown beside it.
+    rows = _estimates(["Slope of the best line"], linear_trend(study, curve.inference), alpha)
+    return rows + _estimates(["Average slope"], curve.averages[1], alpha)
+
+
+def _estimates(labels: list[str], found: Averages, alpha: float) -> list[list[str]]:
+    number, half_widths = digits.for_estimates(found.std_err), t_quantile(alpha, found.df) * found.std_err
+    columns = found.estimate, found.std_err, half_widths, t_pvalue(found.estimate, found.std_err, found.df)
     return [
         [
-            f"{label}{curve and f', {curve}'}",
-            f"{number(estimate)} (std. err. {number(std_err)}; {wording.level(alpha)} CI {number(lower)} to "
-            f"{number(upper)}; p {'' if pvalue < 0.001 else '= '}{probability(pvalue)})",
+            label,
+            f"{number(estimate)} (std. err. {number(std_err)}; {wording.level(alpha)} CI {number(estimate - half)} to "
+            f"{number(estimate + half)}; p {'' if pvalue < 0.001 else '= '}{probability(pvalue)})",
         ]
-        for curve, estimate, std_err, pvalue, (lower, upper) in zip(
-            study.curves or ("",), *columns, limits, strict=True
-        )
+        for label, estimate, std_err, half, pvalue in zip(labels, *columns, strict=True)
     ]
 
 

@@ -102,7 +102,8 @@ def _ladder(
         return count
 
     most = min(support(cells, CELLS_A_TERM), *(support(group, CLUSTERS_A_TERM) for group in codes))
-    ladder, floor = [], 0
+    ladder: list[Tensor] = []
+    floor = 0
     for size in sizes:
         tensor = Tensor(tuple(sized(spread, size) for spread in spreads))
         if ladder and (tensor.size > most or tensor.size == ladder[-1].size):
