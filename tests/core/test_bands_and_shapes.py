@@ -18,6 +18,7 @@ def fitted(curve, basis, noise=1.0, **options):
 
 @pytest.mark.parametrize("basis", [mw.Polynomial(3), mw.Polynomial(8), mw.BSpline(4), mw.BSpline(9), mw.BSpline(9, 5)])
 @pytest.mark.parametrize("order", [0, 1, 2, 3])
+@pytest.mark.filterwarnings("ignore::mwcausal.DataWarning")  # no noise, so no band
 def test_derivatives_of_a_cubic_are_exact(basis, order):
     cubic = np.polynomial.Polynomial([1, -2, 0.5, 3])
     res = fitted(cubic, basis, noise=1e-12)
@@ -46,9 +47,13 @@ def test_average_slope_is_the_mean_of_the_derivative_over_the_rows():
 
 
 def test_automatic_basis_grows_with_the_curves_roughness():
-    line, wave = fitted(lambda x: x, "auto"), fitted(lambda x: np.sin(12 * x), "auto")
-    assert len(wave.params) > len(line.params)
-    assert np.abs(wave.predict(GRID) - np.sin(12 * GRID)).max() < 0.25
+    samples = [clustered(3_000, (60, 50, 40), seed) for seed in range(7)]  # any one choice is random
+    lines, waves = (
+        [mw.sieve(curve(data.x) + data.error, data.x, data[["i", "j"]], seed=0) for data in samples]
+        for curve in (lambda x: x, lambda x: np.sin(12 * x))
+    )
+    assert np.median([len(res.params) for res in lines]) < min(len(res.params) for res in waves)
+    assert np.median([np.abs(res.predict(GRID) - np.sin(12 * GRID)).max() for res in waves]) < 0.25
 
 
 def test_bands_nest():
