@@ -164,7 +164,7 @@ has_many_values <- function(treatment, rows) {
   !is.factor(treatment) && !is.character(treatment) && (has_three(utils::head(treatment, 1000)) || has_three(treatment))
 }
 
-# Python judges a factor by its labels, and would take "1" for the treated level of "1" and "2".
+# Python judges a factor by its labels. After relevel(), or when the labels are numbers, its order decides, as in lm().
 evident_reference <- function(expression, treatment) {
   if (is.factor(treatment)) {
     used <- levels(treatment)[tabulate(treatment, nlevels(treatment)) > 0]

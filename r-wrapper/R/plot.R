@@ -139,14 +139,15 @@ plot.mwcausal_diagnostics <- function(x, ...) {
   if (nrow(x$balance)) {
     worst <- x$balance[rev(seq_len(min(nrow(x$balance), 10))), ]
     limits <- range(worst$before, worst$after, 0, finite = TRUE)
-    graphics::dotchart(worst$before, worst$control, xlim = limits, main = "Balance", xlab = "open: before; filled: weighted")
+    labels <- strtrim(worst$control, 22)
+    graphics::dotchart(worst$before, labels, xlim = limits, cex = 0.65, main = "Balance", xlab = "filled: weighted")
     graphics::points(worst$after, seq_len(nrow(worst)), pch = 16, col = COLOURS[1])
     graphics::abline(v = 0, lty = 2, col = "grey35")
   }
   top <- x$influential[rev(seq_len(nrow(x$influential))), ]
   graphics::dotchart(
-    top$max_shift, paste(top$dimension, top$cluster),
-    pch = 16, xlim = c(0, max(top$max_shift)), main = "Influential clusters", xlab = "shift in standard errors"
+    top$max_shift, paste(strtrim(top$dimension, 8), strtrim(top$cluster, 14)),
+    pch = 16, cex = 0.65, xlim = c(0, max(top$max_shift)), main = "Influential clusters", xlab = "shift in std. errors"
   )
   invisible(x)
 }
