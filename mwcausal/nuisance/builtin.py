@@ -1,9 +1,11 @@
 """The learners "auto", "lasso" and "linear": least squares on a dictionary, all blocks from one pass."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import expit, softmax
 
-from .._arrays import Floats, Ints, Mask, chunks, column_moments
+from .._arrays import Floats, Ints, Mask, chunks, column_moments, thinned
 from .features import INTERACTION_PRIOR, MODERATOR_KNOTS, Features, Piece, rowwise_predict, smooth_piece
 from .folds import Split
 from .learner import DoseFit, Workspace
@@ -13,6 +15,7 @@ from .penalties import AdaptiveRidge, Lasso, Penalty, best_level
 
 PENALTIES: dict[str, Penalty | None] = {"auto": AdaptiveRidge(), "lasso": Lasso(), "linear": None}
 LARGEST_LOG_ODDS = 5.0
+LEAST_ROUGH_GAIN = 0.03
 
 
 class BuiltinLearner:
@@ -21,12 +24,13 @@ class BuiltinLearner:
     def __init__(self, label: str, workspace: Workspace) -> None:
         self.label, self._space, self._penalty = label, workspace, PENALTIES[label]
         self._splits = workspace.plan.splits
+        self._is_rough = False
         self._recent: tuple[object, Features] | None = None
 
     def mean(self, name: str, target: Floats, rows: Mask | None) -> Floats:
         weights = self._weights(rows)
-        features = self._features(target, weights)
-        return self._average(features, self._coefficients(name, features, target, weights))
+        features, fits = self._regress(name, lambda: self._features(target, weights), target, weights)
+        return self._average(features, fits)
 
     def probabilities(self, name: str, classes: Ints, rows: Mask | None) -> Floats:
         # Each class against the first gives the multinomial logit's log odds.
@@ -42,7 +46,7 @@ class BuiltinLearner:
         dose, weights = sample.treatment, sample.weights
         (centre,), (spread,) = column_moments(dose[:, None], weights)
         z = (dose - centre) / spread
-        curved, interacted = dictionary.leading(sample.outcome, weights) if self.label == "auto" else ((), ())
+        curved, interacted = self._leading(sample.outcome, weights)
         modifiers, n_modifiers = dictionary.chosen(list(interacted)), len(interacted)
         slopes = Piece(
             lambda rows: modifiers(rows) * z[rows, None],
@@ -50,9 +54,12 @@ class BuiltinLearner:
             np.arange(n_modifiers),
         )
         in_dose = self._dose_pieces(z)
-        in_controls = dictionary.flexible(curved, interacted) if self.label == "auto" else [dictionary.linear()]
-        features = Features([*in_dose, *in_controls, slopes], len(dose))
-        fits = self._coefficients(name, features, sample.outcome, weights)
+        features, fits = self._regress(
+            name,
+            lambda: Features([*in_dose, *self._control_pieces(curved, interacted), slopes], len(dose)),
+            sample.outcome,
+            weights,
+        )
         control_columns = slice(features.columns[len(in_dose)].start, features.columns[-1].start)
         mean_row = sum(weights[rows] @ features.take(rows) for rows in chunks(len(dose))) / weights.sum()
         level, slope = np.zeros(len(dose)), np.zeros(len(dose))
@@ -76,13 +83,54 @@ class BuiltinLearner:
         return self._space.sample.weights if rows is None else self._space.sample.weights * rows
 
     def _features(self, target: Floats, weights: Floats) -> Features:
-        dictionary = self._space.dictionary
-        chosen = dictionary.leading(target, weights) if self.label == "auto" else None
-        if self._recent is None or self._recent[0] != chosen:
+        chosen = self._leading(target, weights)
+        if self._recent is None or self._recent[0] != (chosen, self._is_rough):
             self._recent = None  # frees the old matrix before the new one is built
-            pieces = [dictionary.linear()] if chosen is None else dictionary.flexible(*chosen)
-            self._recent = chosen, Features(pieces, len(target))
+            self._recent = (chosen, self._is_rough), Features(self._control_pieces(*chosen), len(target))
         return self._recent[1]
+
+    def _leading(self, target: Floats, weights: Floats) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return self._space.dictionary.leading(target, weights) if self.label == "auto" else ((), ())
+
+    def _control_pieces(self, curved: tuple[int, ...], interacted: tuple[int, ...]) -> list[Piece]:
+        dictionary = self._space.dictionary
+        if self.label != "auto":
+            return [dictionary.linear()]
+        return [*dictionary.flexible(curved, interacted), *([dictionary.rough(interacted)] if self._is_rough else [])]
+
+    def _regress(
+        self, name: str, build: Callable[[], Features], target: Floats, weights: Floats
+    ) -> tuple[Features, list[Floats]]:
+        """Fit, and add the rough terms if they clearly predict better. Later nuisances then get them too: a term
+        biases the curve only if both the outcome's and the treatment's models miss it."""
+        features = build()
+        fits = self._coefficients(name, features, target, weights)
+        if self._is_rough or not (needed := self._gain_worth_trying(features, fits[0], target, weights)):
+            return features, fits
+        self._is_rough = True
+        richer = build()
+        before, after = (self._tuning_error(name, f, target, weights) for f in (features, richer))
+        self._is_rough = after < (1 - needed) * before
+        return (richer, self._coefficients(name, richer, target, weights)) if self._is_rough else (features, fits)
+
+    def _gain_worth_trying(self, features: Features, fit: Floats, target: Floats, weights: Floats) -> float:
+        """The share of held-out error that the rough terms must remove; 0 if the residuals show no sign of them."""
+        interacted = self._leading(target, weights)[1]
+        if len(interacted) < 2 or features.is_wide or not self._space.plan.tuning:
+            return 0.0
+        rows = np.flatnonzero(weights)
+        rows = rows[thinned(len(rows), 5_000)]
+        residual = target[rows] - np.einsum("ij,ij->i", features.take(rows), fit[self._splits[0].block[rows]])
+        terms = self._space.dictionary.rough(interacted).take(rows)
+        terms, residual = terms - terms.mean(axis=0), residual - residual.mean()
+        chance, moments = terms.shape[1] / len(rows), terms.T @ residual
+        explained = moments @ np.linalg.solve(terms.T @ terms + 1e-6 * np.eye(len(moments)), moments)
+        needed = max(chance, LEAST_ROUGH_GAIN)
+        return needed if explained > (chance + needed) * (residual @ residual) else 0.0
+
+    def _tuning_error(self, name: str, features: Features, target: Floats, weights: Floats) -> float:
+        (fit,) = self._coefficients(name, features, target, weights, tuning_only=True)
+        return float(weights @ (target - features.predict(fit, self._space.plan.tuning[0].block)) ** 2)
 
     def _coefficients(
         self, name: str, features: Features, target: Floats, weights: Floats, *, tuning_only: bool = False

@@ -51,6 +51,7 @@ class Nuisances:
 
     Each method takes a `name`, which appears in the diagnostics and which users can pass in `nuisance=` to replace
     the learner with known values. Each returns a prediction for every row, made without that row's clusters.
+    Ask for outcomes first: terms that the "auto" learner finds it needs are kept for the nuisances that follow.
     """
 
     def __init__(self, workspace: Workspace, outcome_learner: Any, treatment_learner: Any) -> None:

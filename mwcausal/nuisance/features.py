@@ -157,6 +157,23 @@ class Dictionary:
 
         return [*pieces, Piece(products, np.full(len(left), INTERACTION_PRIOR), np.arange(len(left)))]
 
+    def rough(self, interacted: tuple[int, ...]) -> Piece:
+        """Third-order products, and kinks along sums and differences: for what smooth, pairwise terms miss."""
+        values, order = self.chosen(list(interacted)), range(len(interacted))
+        triples = [triple for triple in itertools.combinations_with_replacement(order, 3) if len(set(triple)) > 1]
+        first, second, third = np.array(triples, dtype=int).reshape(-1, 3).T
+        left, right = np.triu_indices(len(interacted), 1)
+
+        def terms(rows: Any) -> Floats:
+            z = np.clip(values(rows), -3, 3)
+            # Repeated factors are centred, so that a product does not mimic a linear term.
+            cubic = z[:, first] * z[:, second] * z[:, third]
+            cubic -= (first == second) * z[:, third] + (second == third) * z[:, first]
+            return np.hstack([cubic, np.abs(z[:, left] + z[:, right]), np.abs(z[:, left] - z[:, right])])
+
+        width = len(triples) + 2 * len(left)
+        return Piece(terms, np.full(width, INTERACTION_PRIOR), np.arange(width))
+
     def _column(self, k: int) -> Callable[[Any], Floats]:
         values = self.matrix[:, k] if self._sparse is None else dense(self.matrix[:, [k]])[:, 0]
         return lambda rows: (values[rows] - self.mean[k]) / self.deviation[k]

@@ -2,8 +2,16 @@
 
 import numpy as np
 
-from .._arrays import Floats, Mask, thinned
-from .._errors import DataWarning, FewClustersWarning, InferenceWarning, Notice, WeakInstrumentWarning, caution
+from .._arrays import Floats, Ints, Mask, thinned
+from .._errors import (
+    DataWarning,
+    FewClustersWarning,
+    InferenceWarning,
+    Notice,
+    OverlapWarning,
+    WeakInstrumentWarning,
+    caution,
+)
 from ..data.clusters import FEW_CLUSTERS
 from ..data.domain import Domain
 from ..inference import covariance
@@ -15,6 +23,7 @@ from .study import Study
 
 FEW_EFFECTIVE_CLUSTERS = 3.0
 FEW_CLUSTERS_IN_STRETCH = 2.5
+FEW_ROWS_IN_ARM = 20
 WEAK_FIRST_STAGE_F = 10.0
 
 
@@ -24,7 +33,40 @@ def about_curve(study: Study, basis: Basis, estimate: Estimate, inference: str) 
     alone = unsupported(study.domain, points, np.kron(np.ones(study.scores.b.shape[1]), basis(points)), estimate)
     weak = _first_stage(study, basis) if study.estimand == "late" else []
     few = alone or _held_by_few(study) or _thin(study, basis, estimate)
-    return [*_inference(study, inference), *few, *_no_variation(study, basis, estimate), *weak]
+    return [*_inference(study, inference), *few, *_one_arm_scarce(study), *_no_variation(study, basis, estimate), *weak]
+
+
+def _quarters(study: Study) -> tuple[Floats, Ints]:
+    """Four equal stretches of the curve's range, and the one that each row falls in."""
+    edges = np.linspace(study.domain.grid[:, 0].min(), study.domain.grid[:, 0].max(), 5)
+    return edges, np.searchsorted(edges[1:-1], study.x[:, 0])
+
+
+def _spans(edges: Floats, found: list[tuple[int, int]]) -> str:
+    return " and ".join(f"{edges[first]:.3g} to {edges[last + 1]:.3g}" for first, last in found)
+
+
+def _one_arm_scarce(study: Study) -> list[Notice]:
+    """Where an arm is all but absent its large weights are never drawn, so the sample hides their variance."""
+    domain, signs = study.domain, study.scores.residual_weight
+    if not study.labels.arms or signs is None or study.estimand == "custom" or len(domain.continuous) > 1:
+        return []
+    edges, part = _quarters(study) if domain.continuous else (np.zeros(0), study.x[:, -1].astype(np.int64))
+    counts = np.bincount(2 * part + (signs > 0), minlength=2 * (4 if domain.continuous else len(domain.groups)))
+    rarer, total = counts.reshape(-1, 2).min(axis=1), counts.reshape(-1, 2).sum(axis=1)
+    scarce = (rarer < FEW_ROWS_IN_ARM) & (rarer < 0.05 * total)
+    if not scarce.any():
+        return []
+    if domain.continuous:
+        place = f" for {domain.continuous[0]} from {_spans(edges, runs(scarce))}"
+    else:
+        place = where(domain, domain.grid, scarce)
+    text = (
+        f"One arm of {study.labels.instrument or study.labels.treatment!r} has as few as {rarer[scarce].min()} "
+        f"row(s){place}. The estimate there rests on the outcome model, and the band can be too narrow. Keep to "
+        "where both arms occur."
+    )
+    return [caution(OverlapWarning, text)]
 
 
 def _held_by_few(study: Study) -> list[Notice]:
@@ -32,16 +74,14 @@ def _held_by_few(study: Study) -> list[Notice]:
     domain = study.domain
     if len(domain.continuous) != 1 or domain.is_discrete or not study.clusters.names:
         return []
-    edges = np.linspace(domain.grid[:, 0].min(), domain.grid[:, 0].max(), 5)
-    quarter = np.searchsorted(edges[1:-1], study.x[:, 0])
+    edges, quarter = _quarters(study)
     for name, codes, count in zip(study.clusters.names, study.clusters.codes, study.clusters.counts, strict=True):
         mass = np.bincount(quarter * count + codes, study.weights, 4 * count).reshape(4, count)
         effective = mass.sum(axis=1) ** 2 / np.maximum(np.sum(mass**2, axis=1), 1e-300)
         if (few := runs(effective < FEW_CLUSTERS_IN_STRETCH)) and count >= FEW_CLUSTERS:  # fewer have warned already
-            spans = " and ".join(f"{edges[first]:.3g} to {edges[last + 1]:.3g}" for first, last in few)
             text = (
                 f"As few as {effective.min():.1f} effective clusters of {name!r} hold the rows with "
-                f"{domain.continuous[0]} from {spans}. There the curve cannot be told from those clusters' own shocks, "
+                f"{domain.continuous[0]} from {_spans(edges, few)}. There the curve cannot be told from those clusters' own shocks, "
                 "and the band can be too narrow. Keep at= to the rest of the range, or report the curve with and "
                 "without them; diagnostics() names the influential clusters."
             )

@@ -24,8 +24,8 @@ class Cate:
 
     def compute(self, sample: Sample, nuisances: Nuisances) -> Scores:
         y, arms = sample.outcome, sample.treatment
-        propensity = nuisances.propensity("propensity", arms)
         means = [nuisances.outcome(f"outcome_{k}", y, arms == k) for k in range(len(sample.arms))]
+        propensity = nuisances.propensity("propensity", arms)
         weight, confounding = residual_weight(propensity, arms), None
         if len(means) == 2:
             # The outcome's residual variance and the weights' second moment bound a confounder's bias.

@@ -12,9 +12,9 @@ class Instrumented:
     def compute(self, sample: Sample, nuisances: Nuisances) -> Scores:
         y, d, z = sample.outcome, sample.treatment, sample.instrument
         assert z is not None
-        propensity = nuisances.propensity("propensity", z)
         outcomes = [nuisances.outcome(f"outcome_{k}", y, z == k) for k in (0, 1)]
         uptakes = [nuisances.treatment(f"treatment_{k}", d, z == k) for k in (0, 1)]
+        propensity = nuisances.propensity("propensity", z)
         return Scores(
             weighted_contrasts(y, z, outcomes, propensity),
             a=weighted_contrasts(d, z, uptakes, propensity)[:, 0],

@@ -12,11 +12,11 @@ class Slope:
     title = "Slope in the treatment"
 
     def compute(self, sample: Sample, nuisances: Nuisances) -> Scores:
+        residual = sample.outcome - nuisances.outcome("outcome", sample.outcome)
         surprise = sample.treatment - nuisances.treatment("treatment", sample.treatment)
         if np.mean(surprise**2) < 1e-6 * sample.treatment.var():
             raise DataError(
                 f"The controls determine {sample._labels.treatment!r}, so its effect cannot be told from theirs. "
                 "Remove the controls that it is built from."
             )
-        residual = sample.outcome - nuisances.outcome("outcome", sample.outcome)
         return Scores(surprise * residual, a=surprise**2, residual_weight=surprise)

@@ -7,8 +7,8 @@ from .protocol import Scores
 
 
 def treated_scores(y: Floats, treated: Floats, nuisances: Nuisances) -> Scores:
-    propensity = nuisances._propensity("propensity", treated, zero_matters=False)
     untreated_mean = nuisances.outcome("outcome_0", y, treated == 0)
+    propensity = nuisances._propensity("propensity", treated, zero_matters=False)
     weight = treated - (1 - treated) * propensity[:, 1] / propensity[:, 0]
     return Scores(weight * (y - untreated_mean), a=treated, residual_weight=weight)
 

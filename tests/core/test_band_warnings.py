@@ -106,3 +106,13 @@ def test_a_group_whose_signal_never_varies():
     group, cluster = rng.choice(["east", "west"], 400), rng.integers(20, size=400)
     with pytest.warns(mw.DataWarning, match="does not vary for x=west"):
         mw.sieve(rng.normal(size=400) * (group != "west"), group, cluster)
+
+
+def test_a_stretch_where_one_arm_is_all_but_absent():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=1_200)
+    chance = np.where(x < 0.3, 0.015, 0.5)
+    treat = rng.random(1_200) < chance
+    model = mw.CausalFunction(x + rng.normal(size=1_200), treat, x, nuisance={"propensity": chance})
+    with pytest.warns(mw.OverlapWarning, match=r"as few as \d row\(s\) for x from 0.0"):
+        model.fit(seed=0)
