@@ -81,9 +81,9 @@ def _held_by_few(study: Study) -> list[Notice]:
         if (few := runs(effective < FEW_CLUSTERS_IN_STRETCH)) and count >= FEW_CLUSTERS:  # fewer have warned already
             text = (
                 f"As few as {effective.min():.1f} effective clusters of {name!r} hold the rows with "
-                f"{domain.continuous[0]} from {_spans(edges, few)}. There the curve cannot be told from those clusters' own shocks, "
-                "and the band can be too narrow. Keep at= to the rest of the range, or report the curve with and "
-                "without them; diagnostics() names the influential clusters."
+                f"{domain.continuous[0]} from {_spans(edges, few)}. There the curve cannot be told from those "
+                "clusters' own shocks, and the band can be too narrow. Keep at= to the rest of the range, or report "
+                "the curve with and without them; diagnostics() names the influential clusters."
             )
             return [caution(FewClustersWarning, text)]
     return []
