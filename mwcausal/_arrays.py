@@ -33,6 +33,12 @@ def group_rows(codes: Ints, n_groups: int) -> tuple[Ints, Ints]:
     return members.indices, members.indptr
 
 
+def group_sums(values: Floats, codes: Ints, factors: Floats | None = None) -> Floats:
+    """The sum of each group's rows, each times its factor."""
+    n, factors = len(codes), np.ones(len(codes)) if factors is None else factors
+    return sparse.csc_array((factors, codes, np.arange(n + 1)), shape=(int(codes.max()) + 1, n)) @ values
+
+
 def take_rows(matrix: Matrix, rows: Ints) -> Matrix:
     """`matrix[rows]`. NumPy's `take` is several times quicker on narrow rows, but copies a strided array first."""
     is_contiguous = isinstance(matrix, np.ndarray) and matrix.flags.c_contiguous

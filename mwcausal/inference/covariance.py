@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from .._arrays import Floats, Ints, chunks, group_rows, weighted_gram
+from .._arrays import Floats, Ints, chunks, group_rows, group_sums, weighted_gram
 from ..sieves.regression import Regression
 from .jackknife import leave_out, row_leverage
 from .tails import Dimension, Tails
@@ -39,7 +38,7 @@ def robust(fit: Regression, codes: list[Ints], cells: Ints, extra: Floats | None
         matrix, influential, shifts, alone = _jackknife(fit, group, extra, leverage, keep=True)
         matrices.append(matrix)
         sole += alone
-        sums = _cluster_sums(fit.design, carried, group)
+        sums = group_sums(fit.design, group, carried)
         largest = _largest(np.einsum("ij,ij->i", sums, sums), MOST_KEPT_CLUSTERS)
         dimension = Dimension(
             n_clusters=len(sums),
@@ -120,16 +119,11 @@ def _estimate(
     return Estimate(to_basis @ coefficients.T.ravel(), (covariance + covariance.T) / 2, ignorance, tails)
 
 
-def _cluster_sums(design: Floats, factors: Floats, group: Ints) -> Floats:
-    shape = int(group.max()) + 1, len(group)
-    return sparse.csc_array((factors, group, np.arange(len(group) + 1)), shape=shape) @ design
-
-
 def _bread_around(fit: Regression, residuals: Floats, codes: list[Ints]) -> Floats:
     bread = _for_all_curves(np.linalg.pinv(fit.hessian), residuals.shape[1])
     meat = np.zeros_like(bread)
     for group in codes:
-        sums = np.hstack([_cluster_sums(fit.design, fit.weights * u, group) for u in residuals.T])
+        sums = np.hstack([group_sums(fit.design, group, fit.weights * u) for u in residuals.T])
         meat += sums.T @ sums
     return bread @ meat @ bread
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit, softmax
 
-from .._arrays import Floats, Ints, Mask, chunks, column_moments, thinned
+from .._arrays import Floats, Ints, Mask, chunks, column_moments, group_sums, thinned
 from .features import INTERACTION_PRIOR, MODERATOR_KNOTS, Features, Piece, rowwise_predict, smooth_piece
 from .folds import Split
 from .learner import DoseFit, Workspace
@@ -16,6 +16,7 @@ from .penalties import AdaptiveRidge, Lasso, Penalty, best_level
 PENALTIES: dict[str, Penalty | None] = {"auto": AdaptiveRidge(), "lasso": Lasso(), "linear": None}
 LARGEST_LOG_ODDS = 5.0
 LEAST_ROUGH_GAIN = 0.03
+COSTLY_ROWS = 8_000
 
 
 class BuiltinLearner:
@@ -119,13 +120,18 @@ class BuiltinLearner:
         if len(interacted) < 2 or features.is_wide or not self._space.plan.tuning:
             return 0.0
         rows = np.flatnonzero(weights)
-        rows = rows[thinned(len(rows), 5_000)]
+        is_costly, rows = len(rows) > COSTLY_ROWS, rows[thinned(len(rows), 5_000)]
         residual = target[rows] - np.einsum("ij,ij->i", features.take(rows), fit[self._splits[0].block[rows]])
         terms = self._space.dictionary.rough(interacted).take(rows)
         terms, residual = terms - terms.mean(axis=0), residual - residual.mean()
         chance, moments = terms.shape[1] / len(rows), terms.T @ residual
-        explained = moments @ np.linalg.solve(terms.T @ terms + 1e-6 * np.eye(len(moments)), moments)
-        needed = max(chance, LEAST_ROUGH_GAIN)
+        inverse = np.linalg.inv(terms.T @ terms + 1e-6 * np.eye(len(moments)))
+        explained, needed = moments @ inverse @ moments, max(chance, LEAST_ROUGH_GAIN)
+        if is_costly:  # cluster shocks alone pass the test below, and a wasted trial would triple the fit's time
+            scores = terms * residual[:, None]
+            sums = np.vstack([group_sums(scores, codes[rows]) for codes in self._space.plan.units])
+            if explained < 1.5 * np.sum((sums @ inverse) * sums):
+                return 0.0
         return needed if explained > (chance + needed) * (residual @ residual) else 0.0
 
     def _tuning_error(self, name: str, features: Features, target: Floats, weights: Floats) -> float:
