@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 import mwcausal as mw
+from mwcausal.inference.shapes import NULLS
 
 from .designs import HARDER, PAPER
 from .estimand_designs import ESTIMANDS
 from .world import Draw
 
 DESIGNS = PAPER | HARDER | ESTIMANDS
-NULLS = ("zero", "constant", "linear", "nonnegative", "nonpositive", "increasing", "decreasing")
 COMPARISON_EVERY = 5  # median widths settle quickly, so the side fits use every fifth sample
 
 

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from mwcausal.inference.shapes import NULLS
+
 from .designs import HARDER, PAPER
 from .estimand_designs import ESTIMANDS
-from .measure import DESIGNS, NULLS
+from .measure import DESIGNS
 
 Records = dict[str, pd.DataFrame]
 # Which nulls hold on the paper's grids. The rest of the table is power.
